@@ -1,0 +1,1 @@
+"""Reading sites and tables; saving and exporting deployments."""
