@@ -1,0 +1,172 @@
+"""What notebooks read, write and show: committed inputs, figures and tables."""
+
+import html
+import io
+import numbers
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from wasn.files.atomic import columns, csv_text, write_atomic
+from wasn.model.checks import InputError, count
+
+_PACKAGE = Path(__file__).resolve().parent
+_BUNDLED = _PACKAGE / "bundled"  # A wheel's copy of notebooks/ and data/inputs/.
+
+CHECKOUT = None if _BUNDLED.is_dir() else _PACKAGE.parent
+SOURCES = CHECKOUT or _BUNDLED
+
+# Leaving out dates and version numbers makes the files repeat byte for byte.
+_METADATA = {
+    "png": {"Software": None},
+    "pdf": {"CreationDate": None, "Creator": None, "Producer": None},
+}
+
+Rows = Iterable[Mapping[str, Any]]
+
+
+def output_root(out: str | os.PathLike[str] = "") -> Path:
+    """Return `out`, or else WASN_OUT, or else the checkout's root, or else the working folder."""
+    return Path(out or os.environ.get("WASN_OUT") or CHECKOUT or ".").expanduser().absolute()
+
+
+def input_file(name: str) -> Path:
+    """Return the path of a committed input, in a checkout or in an installed package.
+
+    Parameters
+    ----------
+    name : str
+        Its path within data/inputs/.
+    """
+    folder = SOURCES / "data" / "inputs"
+    path = _within(folder, name)
+    if not path.exists():
+        present = ", ".join(sorted(entry.name for entry in folder.glob("*")))
+        raise InputError(f"data/inputs/ has no {name!r}; it holds {present or 'nothing'}")
+    return path
+
+
+class Outputs:
+    """Writes a notebook's figures to figures/ and the numbers behind them to data/.
+
+    Parameters
+    ----------
+    out : str or Path, optional
+        The folder that holds those two. If empty, it is the environment variable WASN_OUT, or
+        else the root of the checkout, or else the working directory.
+    """
+
+    def __init__(self, out: str | os.PathLike[str] = "") -> None:
+        if not isinstance(out, str | os.PathLike):
+            raise InputError(f"out must be the name of a folder, as text, not {out!r}")
+        self.root = output_root(out)
+
+    def __repr__(self) -> str:
+        return "Outputs(figures/, data/)"
+
+    def figure(self, figure: Any, name: str) -> None:
+        """Write a Matplotlib figure to figures/`name`.png and .pdf, the same bytes every time."""
+        files = {}
+        for kind, metadata in _METADATA.items():
+            content = io.BytesIO()
+            figure.savefig(content, format=kind, dpi=150, bbox_inches="tight", metadata=metadata)
+            files[_within(self.root / "figures", f"{name}.{kind}")] = content.getvalue()
+        for path, data in files.items():
+            write_atomic(path, data)
+
+    def table(self, name: str, rows: Rows) -> None:
+        """Write a list of dicts to data/`name`.csv, with floats to 10 significant digits."""
+        rounded = [
+            {key: _digits(value, 10) if _is_float(value) else value for key, value in row.items()}
+            for row in _checked(rows)
+        ]
+        write_atomic(_within(self.root / "data", f"{name}.csv"), csv_text(rounded))
+
+    def folder(self, name: str) -> Path:
+        """Make the folder `name`, such as "data/05_plan", for other output, and return its path."""
+        path = _within(self.root, name)
+        path.mkdir(parents=True, exist_ok=True)
+        return path
+
+
+class Table:
+    """Rows that show as HTML in a notebook, and as the plain text that nbval compares."""
+
+    def __init__(self, rows: Rows, digits: int) -> None:
+        listed = _checked(rows)
+        names = columns(listed)
+        self._lines = [[str(name) for name in names]]
+        self._lines += [[_text(row.get(name), digits) for name in names] for row in listed]
+        self._numeric = [
+            any(isinstance(row.get(name), numbers.Real) for row in listed) for name in names
+        ]
+
+    def __repr__(self) -> str:
+        widths = [max(map(len, column)) for column in zip(*self._lines, strict=True)]
+        layout = "  ".join(
+            f"{{:{'>' if numeric else '<'}{width}}}"
+            for numeric, width in zip(self._numeric, widths, strict=True)
+        )
+        return "\n".join(layout.format(*line).rstrip() for line in self._lines) or "(no rows)"
+
+    def _repr_html_(self) -> str:
+        head = self._html_row(self._lines[0], "th")
+        body = "".join(self._html_row(line, "td") for line in self._lines[1:])
+        return f"<table>\n<thead>{head}</thead>\n<tbody>\n{body}</tbody>\n</table>"
+
+    def _html_row(self, line: list[str], tag: str) -> str:
+        cells = (
+            f'<{tag} style="text-align:{"right" if numeric else "left"}">'
+            f"{html.escape(text)}</{tag}>"
+            for text, numeric in zip(line, self._numeric, strict=True)
+        )
+        return f"<tr>{''.join(cells)}</tr>\n"
+
+
+def show(rows: Rows, digits: int = 4) -> Table:
+    """Return a table to end a notebook cell with.
+
+    Parameters
+    ----------
+    rows : list of dict
+        The columns are their keys, in order of appearance.
+    digits : int, optional
+        Significant digits of floats. Few digits hide the rounding errors that vary by machine.
+
+    Examples
+    --------
+    >>> show([{"algorithm": "RL", "cost": 1.01234}, {"algorithm": "CL", "cost": 1.17}])
+    algorithm   cost
+    RL         1.012
+    CL          1.17
+    """
+    return Table(rows, count("digits", digits, most=17))
+
+
+def _checked(rows: Rows) -> list[Mapping[str, Any]]:
+    listed = list(rows) if isinstance(rows, Iterable) else [rows]
+    for row in listed:
+        if not isinstance(row, Mapping):
+            raise InputError(f"rows must be a list of dicts, but it holds {row!r}")
+    return listed
+
+
+def _within(folder: Path, name: str) -> Path:
+    if Path(name).anchor or ".." in Path(name).parts:
+        raise InputError(f"{name!r} must be a relative name that stays inside its folder")
+    return folder / name
+
+
+def _is_float(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral)
+
+
+def _digits(value: Any, digits: int) -> str:
+    """Round to significant digits; 12345.6 stays out of exponent form, and -0 becomes 0."""
+    rounded = float(f"{float(value):.{digits}g}") + 0.0
+    return repr(rounded).removesuffix(".0")
+
+
+def _text(value: Any, digits: int) -> str:
+    return "" if value is None else _digits(value, digits) if _is_float(value) else str(value)
