@@ -95,8 +95,8 @@ def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
     "gate, north",
     """
     names = columns(rows)
-    lines = [names, *([row.get(name) for name in names] for row in rows)] if names else []
-    return "".join(_csv_line(line) for line in lines)
+    body = "".join(_csv_line([row.get(name) for name in names]) for row in rows)
+    return _csv_line(names) + body if names else ""
 
 
 def columns(rows: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -1,0 +1,42 @@
+# Each target sets up .venv by itself. docs/notebooks.md gives the same commands without make.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+CODE := $(wildcard wasn tests notebooks benchmarks)
+
+.PHONY: figures test lab bench
+
+# Example: make figures ARGS="03 -p lam 1.0 --out results"
+figures: .venv/installed
+	$(BIN)/python -m wasn figures $(ARGS)
+
+test: .venv/installed-dev
+	$(BIN)/ruff check $(CODE)
+	$(BIN)/ruff format --check $(CODE)
+	$(BIN)/mypy
+	$(BIN)/pytest
+	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
+	WASN_OUT="$$scratch" WASN_PROGRESS=0 IPYTHONDIR="$$scratch" MPLBACKEND= \
+	$(BIN)/pytest --nbval --nbval-current-env --nbval-cell-timeout 600 notebooks/0*.ipynb
+
+lab: .venv/installed
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter lab $(ARGS)
+
+bench: .venv/installed-bench
+	$(BIN)/python -m wasn figures $(or $(ARGS),benchmarks/*.ipynb)
+
+# Each marker file is written last, so a step that was interrupted is done again.
+.venv/created:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \
+	echo "wasn needs Python 3.11 or newer, which '$(PYTHON)' is not." \
+	"Name one, as in: make $(MAKECMDGOALS) PYTHON=python3.12" >&2; exit 1; }
+	$(PYTHON) -m venv --clear .venv
+	@touch $@
+
+.venv/installed: pyproject.toml constraints.txt .venv/created
+	$(INSTALL) -e .
+	@touch $@
+
+.venv/installed-%: .venv/installed
+	$(INSTALL) -e ".[$*]"
+	@touch $@
