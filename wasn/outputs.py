@@ -77,10 +77,7 @@ class Outputs:
 
     def table(self, name: str, rows: Rows) -> None:
         """Write a list of dicts to data/`name`.csv, with floats to 10 significant digits."""
-        rounded = [
-            {key: _digits(value, 10) if _is_float(value) else value for key, value in row.items()}
-            for row in _checked(rows)
-        ]
+        rounded = [{key: _rounded(item, 10) for key, item in row.items()} for row in _checked(rows)]
         write_atomic(_within(self.root / "data", f"{name}.csv"), csv_text(rounded))
 
     def folder(self, name: str) -> Path:
@@ -158,15 +155,13 @@ def _within(folder: Path, name: str) -> Path:
     return folder / name
 
 
-def _is_float(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral)
-
-
-def _digits(value: Any, digits: int) -> str:
-    """Round to significant digits; 12345.6 stays out of exponent form, and -0 becomes 0."""
-    rounded = float(f"{float(value):.{digits}g}") + 0.0
-    return repr(rounded).removesuffix(".0")
+def _rounded(value: Any, digits: int) -> Any:
+    """Round a float to significant digits, with 3 for 3.0 and 0 for -0.0. Leave all else alone."""
+    if not isinstance(value, numbers.Real) or isinstance(value, numbers.Integral):
+        return value
+    rounded = float(f"{float(value):.{digits}g}")
+    return int(rounded) if rounded.is_integer() and abs(rounded) < 1e16 else rounded
 
 
 def _text(value: Any, digits: int) -> str:
-    return "" if value is None else _digits(value, digits) if _is_float(value) else str(value)
+    return "" if value is None else str(_rounded(value, digits))

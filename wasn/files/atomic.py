@@ -4,6 +4,7 @@ import csv
 import errno
 import io
 import os
+import re
 import secrets
 import shutil
 import signal
@@ -16,6 +17,7 @@ from typing import Any
 
 SCRATCH = ".wasn-"  # Begins the name of everything that is still being written.
 FORMULA_STARTS = ("=", "+", "-", "@")
+NUMBER = re.compile(r"[+-](\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 
 
 def write_atomic(path: str | os.PathLike[str], data: bytes | str) -> None:
@@ -111,13 +113,8 @@ def _csv_line(values: Sequence[Any]) -> str:
 
 
 def _inert(value: Any) -> Any:
-    if not isinstance(value, str) or not value.lstrip().startswith(FORMULA_STARTS):
-        return value
-    try:
-        float(value)
-    except ValueError:
-        return "'" + value
-    return value
+    formula = isinstance(value, str) and value.lstrip().startswith(FORMULA_STARTS)
+    return "'" + value if formula and not NUMBER.fullmatch(value) else value
 
 
 def _publish(scratch: Path, folder: Path) -> None:

@@ -1,0 +1,123 @@
+"""Files are written wholly or not at all, and users' text stays text in CSV."""
+
+import csv
+import io
+import os
+import signal
+from pathlib import Path
+
+import pytest
+
+from wasn.files.atomic import csv_text, staged, write_atomic
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs permission bits and links")
+
+
+def contents(folder):
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_text() for path in files}
+
+
+def test_text_is_utf8_with_its_own_line_ends(tmp_path):
+    write_atomic(tmp_path / "new" / "a.txt", "é\n\r\n")
+    assert (tmp_path / "new" / "a.txt").read_bytes() == b"\xc3\xa9\n\r\n"
+
+
+def test_a_full_disk_keeps_the_earlier_file_and_names_it(tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    write_atomic(tmp_path / "a.txt", "old")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match=r"No space.*a\.txt"):
+        write_atomic(tmp_path / "a.txt", "new")
+    assert contents(tmp_path) == {"a.txt": "old"}
+
+
+@posix
+def test_permissions_are_ordinary_or_as_before_and_links_are_followed(tmp_path):
+    (tmp_path / "plain").touch()
+    (tmp_path / "private").touch(0o600)
+    (tmp_path / "link").symlink_to("private")
+    write_atomic(tmp_path / "atomic", b"")
+    with staged(tmp_path) as scratch:
+        (scratch / "staged").touch()
+        (scratch / "link").write_text("new")
+    modes = {path.name: path.stat().st_mode & 0o777 for path in tmp_path.iterdir()}
+    assert modes["atomic"] == modes["staged"] == modes["plain"]
+    assert modes["private"] == 0o600
+    assert (tmp_path / "private").read_text() == "new"
+
+
+@posix
+def test_a_special_file_is_not_replaced(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(OSError, match="not an ordinary file"):
+        write_atomic(tmp_path / "pipe", "new")
+    assert (tmp_path / "pipe").is_fifo()
+
+
+def test_staged_files_are_merged_in_at_the_end(tmp_path):
+    write_atomic(tmp_path / "data" / "a", "old")
+    write_atomic(tmp_path / "data" / "b", "other")
+    with staged(tmp_path) as scratch:
+        write_atomic(scratch / "data" / "a", "new")
+        assert (tmp_path / "data" / "a").read_text() == "old"
+    assert contents(tmp_path) == {"data/a": "new", "data/b": "other"}
+    assert [path.name for path in tmp_path.iterdir()] == ["data"]
+
+
+@pytest.mark.parametrize("error", [ValueError, KeyboardInterrupt])
+@pytest.mark.parametrize("folder", [".", "new/deeper"])
+def test_a_failure_leaves_everything_as_it_was(tmp_path, error, folder):
+    (tmp_path / "a").write_text("old")
+    with pytest.raises(error), staged(tmp_path / folder) as scratch:
+        (scratch / "a").write_text("new")
+        raise error
+    assert [path.name for path in tmp_path.iterdir()] == ["a"]
+    assert contents(tmp_path) == {"a": "old"}
+
+
+def test_one_blocked_file_holds_back_the_whole_set(tmp_path):
+    (tmp_path / "a").write_text("old")
+    (tmp_path / "b").mkdir()
+    with pytest.raises(IsADirectoryError), staged(tmp_path) as scratch:
+        (scratch / "a").write_text("new")
+        (scratch / "b").write_text("new")
+    assert contents(tmp_path) == {"a": "old"}
+
+
+def test_ctrl_c_while_publishing_waits_for_the_whole_set(tmp_path, monkeypatch):
+    def interrupted_replace(source, target):
+        signal.raise_signal(signal.SIGINT)
+        return replace(source, target)
+
+    replace = Path.replace
+    monkeypatch.setattr(Path, "replace", interrupted_replace)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt), staged(tmp_path) as scratch:
+        (scratch / "a").write_text("new")
+        (scratch / "b").write_text("new")
+    signal.signal(signal.SIGINT, previous)
+    assert contents(tmp_path) == {"a": "new", "b": "new"}
+
+
+def read_back(value):
+    text = csv_text([{"value": value, "after": 1}])
+    (row,) = csv.DictReader(io.StringIO(text, newline=""))
+    return row["value"]
+
+
+@pytest.mark.parametrize("value", ['say "hi", twice', "a\nb", "a\rb", "007", "北", "-1e-3", -2.5])
+def test_text_and_negative_numbers_come_back_unchanged(value):
+    assert read_back(value) == str(value)
+
+
+@pytest.mark.parametrize("value", ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\t=1", " =1", "-inf"])
+def test_formulas_are_neutralised(value):
+    assert read_back(value) == "'" + value
+    assert csv_text([{value: 1}]).startswith("'")
+
+
+def test_no_rows_give_an_empty_file():
+    assert csv_text([]) == ""

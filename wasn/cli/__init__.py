@@ -1,0 +1,94 @@
+"""The `wasn` command: its subcommands, and how errors and warnings reach the user."""
+
+import argparse
+import re
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib.metadata import version
+from typing import Any, NoReturn
+
+from wasn.cli import figures, plan
+from wasn.model.checks import InputError
+
+COMMANDS = {
+    "figures": (figures, "run the notebooks, and write their figures and tables"),
+    "plan": (plan, "place sensors and fusion centres on a site of your own"),
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the `wasn` command.
+
+    Parameters
+    ----------
+    argv : list of str, optional
+        The arguments. By default, those of the process.
+
+    Returns
+    -------
+    int
+        The exit status: 0 for success, 2 for bad input, 130 after Ctrl-C, 1 for other failures.
+    """
+    try:
+        with warnings.catch_warnings(), _terminate_as_interrupt():
+            warnings.showwarning = _show_warning
+            args = _parser().parse_args(argv)
+            return COMMANDS[args.command][0].run(args) or 0
+    except SystemExit as stop:  # From --help and --version.
+        return int(stop.code or 0)
+    except InputError as error:
+        status, message = 2, str(error)
+    except OSError as error:
+        status = 1
+        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    except MemoryError as error:
+        status, message = 1, f"out of memory. {error}"
+    except KeyboardInterrupt as error:
+        status, message = 130, f"interrupted {error}"
+    _say("error", message)
+    return status
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+        # Read -1e-3 as a value rather than an option, as Python does from 3.14 on.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="wasn", description="Place sensors and fusion centres.")
+    parser.add_argument("--version", action="version", version=f"wasn {version('wasn')}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, (module, summary) in COMMANDS.items():
+        module.add_arguments(commands.add_parser(name, help=summary, description=summary))
+    return parser
+
+
+@contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    """Let `kill` and job time-outs clean up as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    _say("warning", str(message))
+
+
+def _say(kind: str, message: str) -> None:
+    line = " ".join(filter(None, map(str.strip, message.splitlines())))
+    print(f"{kind}: {line}", file=sys.stderr)
