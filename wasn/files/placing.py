@@ -1,0 +1,190 @@
+"""Deciding what a file's numbers mean, and so where on the ground they are."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+
+from wasn.files import projection, vectors
+from wasn.files.projection import LOCAL, WGS84, Bounds
+from wasn.files.sources import warn
+from wasn.files.vectors import Features
+from wasn.model.checks import Floats, InputError
+from wasn.model.region import Region, as_shape
+
+NEARBY = 10_000.0  # Metres, beyond a site's own size, within which things can belong to it.
+_FAR_AWAY = 1e9  # Stands in for the point opposite a site, which its projection cannot show.
+_ASK = "give crs, such as 'EPSG:4326' for degrees or 'local' for plain metres"
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A reading of a file's numbers: their CRS, or LOCAL, and whether y comes before x."""
+
+    crs: str
+    swapped: bool = False
+
+    def ordered(self, xy: Floats) -> Floats:
+        """Return the points with x, or longitude, first."""
+        return xy[:, ::-1] if self.swapped else xy
+
+
+def as_region(region: Any) -> Region:
+    """Return a checked region; a bare polygon is in local metres."""
+    shape = as_shape(region)
+    return (
+        Region(shape, region.crs, region.source_crs)
+        if isinstance(region, Region)
+        else Region(shape)
+    )
+
+
+def is_planar(crs: Any, region: Region | None = None) -> bool:
+    """Return whether plain metres are wanted, rather than places on the Earth."""
+    if crs is None:
+        return region is not None and region.crs is None
+    return projection.parse_crs(crs) == LOCAL
+
+
+def surroundings(region: Region, margin: float) -> Bounds:
+    """Return the region's box, grown by its own size and by `margin`."""
+    left, bottom, right, top = region.shape.bounds
+    margin += max(right - left, top - bottom)
+    return left - margin, bottom - margin, right + margin, top + margin
+
+
+def frame_of(features: Features, shapes: np.ndarray, crs: Any, region: Region | None) -> Frame:
+    """Decide how to read `shapes`, from `features`: a site's own outline, or things on `region`."""
+    name, xy = features.table.name, shapely.get_coordinates(shapes)
+    known = _known_crs(features, xy, crs, region)
+    if known == LOCAL:
+        return Frame(LOCAL)
+    if region is not None and region.crs is None:
+        raise InputError(
+            f"{name} is tied to the Earth but the region is in local metres; give the region its "
+            "crs, or give this file crs='local'"
+        )
+    orders = [False] if features.named_axes else [False, True]
+    if known and not projection.system(known).is_geographic:
+        return Frame(known)
+    if known:
+        frames = [Frame(known, swap) for swap in orders if _in_degrees(xy, swap, known)]
+        if not frames:
+            x, y = xy[(np.abs(xy) / [360, 90]).max(axis=1).argmax()]
+            raise InputError(
+                f"{name}: ({x:.10g}, {y:.10g}) is not a longitude and a latitude; swap the two if "
+                "latitude comes first, or give the crs that the numbers are in"
+            )
+        if region is None and (len(frames) > 1 or frames[0].swapped):
+            first = "latitude" if frames[0].swapped else "longitude"
+            warn(f"{name} has no header; took {first} to come first. Name the columns lon and lat")
+        if region is None or len(frames) == 1:
+            return frames[0]
+    elif region is None:
+        if _in_degrees(xy) or _in_degrees(xy, swapped=True):
+            raise InputError(f"{name} states no CRS and its numbers could be degrees; {_ASK}")
+        warn(f"{name} states no CRS, so it was taken as plain metres; give crs, or crs='local'")
+        return Frame(LOCAL)
+    else:
+        source = region.source_crs or WGS84
+        degrees = source if projection.system(source).is_geographic else WGS84
+        frames = [Frame(degrees, swap) for swap in orders if _in_degrees(xy, swap, degrees)]
+        frames += [Frame(source)] if source != degrees else []
+    return _best_fit(name, shapes, frames, region)
+
+
+def _known_crs(features: Features, xy: Floats, crs: Any, region: Region | None) -> str | None:
+    """Return the CRS that the caller, the file or a local region settles, in that order."""
+    name = features.table.name
+    degrees = _in_degrees(xy) or _in_degrees(xy, swapped=True)
+    headed = features.lonlat and features.listed and degrees
+    if crs is not None:
+        given = projection.parse_crs(crs)
+        if headed and (given == LOCAL or not projection.system(given).is_geographic):
+            warn(f"{name} has columns of longitude and latitude, so crs={crs!r} was not used")
+            return WGS84
+        if features.crs and features.crs != given:
+            stated = projection.system(features.crs).name
+            warn(f"{name} states the CRS {stated!r}; crs={str(crs)[:60]!r} was used instead")
+        return given
+    if features.crs or headed:
+        return features.crs or WGS84
+    if region is not None and region.crs is None:
+        if features.lonlat and degrees:
+            warn(f"{name} was read as local metres, like the region, and not as degrees")
+        return LOCAL
+    return WGS84 if features.lonlat and (degrees or region is None) else None
+
+
+def _in_degrees(xy: Floats, swapped: bool = False, crs: str | None = None) -> bool:
+    """Return whether the numbers are in range for angles; a raster may overhang a pole."""
+    turn = projection.period(crs) if crs else 360
+    lon, lat = np.abs(xy).max(axis=0)[:: -1 if swapped else 1]
+    return bool(lon <= turn * 1.001 and lat <= turn / 4 * (1 + 1e-9))
+
+
+def _best_fit(name: str, shapes: np.ndarray, frames: list[Frame], region: Region) -> Frame:
+    """Return the one reading that puts the shapes near the region."""
+    assert region.crs is not None
+    boxes = shapely.bounds(shapes)
+
+    def count_within(frame: Frame, window: Bounds, turn: float) -> int:
+        low, high = frame.ordered(boxes[:, :2]), frame.ordered(boxes[:, 2:])
+        shifts = np.unique([-turn, 0, turn])[:, None, None] * [1, 0]
+        meets = (low + shifts <= window[2:]) & (high + shifts >= window[:2])
+        return int(meets.all(axis=2).any(axis=0).sum())
+
+    near = surroundings(region, NEARBY)
+    counts = [
+        count_within(
+            f, projection.transform_bounds(near, region.crs, f.crs), projection.period(f.crs)
+        )
+        for f in frames
+    ]
+    fitting = [frame for frame, n in zip(frames, counts, strict=True) if n > max(counts) / 10]
+    if len(fitting) == 1:
+        return fitting[0]
+    if fitting:
+        raise InputError(
+            f"{name} fits the region in more than one way; name its columns lon and lat, or x and "
+            "y and give crs"
+        )
+    xy = boxes.reshape(-1, 2)
+    could_be_degrees = _in_degrees(xy) or _in_degrees(xy, swapped=True)
+    if (
+        not could_be_degrees
+        and count_within(Frame(LOCAL), surroundings(region, 0), 0) > len(boxes) / 2
+    ):
+        warn(f"{name} states no CRS and was taken to be in the region's own metres (crs='local')")
+        return Frame(LOCAL)
+    raise InputError(
+        f"{name} is not near the region, in degrees or in the CRS of the region's file; "
+        f"check that x or longitude comes first, or {_ASK}"
+    )
+
+
+def points_of(features: Features, *, complete: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return the points and their rows. A row with no position is an error if `complete`."""
+    table = features.table
+    absent = shapely.is_missing(features.geometries)
+    if complete and features.listed and absent.any():
+        raise InputError(f"{table.where(absent.argmax())}: a coordinate is missing; fill it in")
+    points, rows = vectors.parts(features.geometries, 0)
+    if not len(points):
+        raise InputError(f"{table.name} holds no points; give a file or a table of points")
+    absent |= shapely.is_empty(features.geometries)
+    if absent.any():
+        warn(f"{table.where(absent.argmax())}: no position; left out {absent.sum():,} such rows")
+    vectors.warn_of_layers(features, rows, "save one by itself if that is not meant")
+    return points, rows
+
+
+def place_points(features: Features, points: np.ndarray, crs: Any, region: Region) -> Floats:
+    """Return `points`, from `features`, in the region's metres."""
+    frame = frame_of(features, points, crs, region)
+    xy = frame.ordered(shapely.get_coordinates(points))
+    if frame.crs == LOCAL or region.crs is None:
+        return xy
+    xy = projection.transform(xy, frame.crs, region.crs)
+    return np.where(np.isfinite(xy), xy, _FAR_AWAY)

@@ -1,0 +1,245 @@
+"""Between a file's coordinates, a site's ground metres, and longitude and latitude.
+
+A site is worked on in the Lambert azimuthal equal-area projection about its middle: areas are
+exact, and distances are right to 1% up to 1,800 km from the middle.
+"""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import shapely
+
+from wasn.model.checks import Floats, InputError
+from wasn.model.region import Shape, polygonal
+
+WGS84 = "EPSG:4326"
+LOCAL = "local"
+EARTH_RADIUS = 6_371_000.0
+_STEP = 1000.0  # A straight edge of this many metres bends by about 2 cm when it is projected.
+
+Bounds = tuple[float, float, float, float]
+
+
+@lru_cache(maxsize=64)
+def system(crs: str) -> Any:
+    """Return the pyproj CRS that `crs` names."""
+    import pyproj
+
+    return pyproj.CRS(crs)
+
+
+@lru_cache(maxsize=64)
+def _transformer(source: str, target: str) -> Any:
+    import pyproj
+
+    try:
+        return pyproj.Transformer.from_crs(system(source), system(target), always_xy=True)
+    except pyproj.exceptions.ProjError:
+        names = f"{system(source).name!r} to {system(target).name!r}"
+        raise InputError(f"there is no way from the CRS {names}; give another crs") from None
+
+
+def stated_crs(crs: Any) -> str | None:
+    """Return a CRS as text, or None if it is not one that ties a map to the Earth."""
+    import pyproj
+
+    try:
+        found = pyproj.CRS.from_user_input(crs).to_2d()
+    except (pyproj.exceptions.CRSError, TypeError):
+        return None
+    if not (found.is_geographic or found.is_projected) or found.name.startswith("Undefined"):
+        return None
+    if found.equals(WGS84, ignore_axis_order=True):
+        return WGS84
+    code = found.to_authority(min_confidence=100)
+    return ":".join(code) if code else str(found.to_wkt())
+
+
+def parse_crs(crs: Any, name: str = "crs") -> str:
+    """Return a CRS that a user gave as text, or LOCAL."""
+    if isinstance(crs, str) and crs.strip().lower() == LOCAL:
+        return LOCAL
+    found = stated_crs(crs.strip() if isinstance(crs, str) else crs)
+    if found is None:
+        raise InputError(
+            f"{name} must be a map's coordinate system, such as 'EPSG:4326' for degrees or 'local' "
+            f"for plain metres, not {str(crs)[:60]!r}"
+        )
+    return found
+
+
+def transform(xy: Floats, source: str, target: str) -> Floats:
+    """Return points of shape (n, 2) in another CRS, with infinity for those it cannot show."""
+    if source == target:
+        return xy.copy()
+    x, y = (xy[:, 0].tolist(), xy[:, 1].tolist()) if len(xy) == 1 else xy.T
+    return np.column_stack(_transformer(source, target).transform(x, y))
+
+
+def transform_bounds(bounds: Bounds, source: str, target: str) -> Bounds:
+    """Return a box in `target` around a box in `source`. It may reach beyond longitude 180."""
+    import pyproj
+
+    try:
+        box = _transformer(source, target).transform_bounds(*bounds, densify_pts=50)
+    except pyproj.exceptions.ProjError:
+        box = (math.inf,) * 4
+    west, south, east, north = box
+    if not np.isfinite(box).all():
+        return -1e9, -1e9, 1e9, 1e9
+    return west, south, east + period(target) * (east < west), north
+
+
+def period(crs: str) -> float:
+    """Return how far x runs in one turn around the Earth, or 0 if the map does not repeat."""
+    found = system(crs)
+    if found.is_geographic:
+        return round(2 * math.pi / found.axis_info[0].unit_conversion_factor, 6)
+    method = getattr(found.coordinate_operation, "method_name", "")
+    if method.startswith(("Mercator", "Popular Visualisation", "Equidistant Cylindrical")):
+        x = transform(np.array([[0.0, 0.0], [1.0, 0.0], [2.0, 0.0]]), WGS84, crs)[:, 0]
+        return 360 * float(np.abs(np.diff(x)).min())
+    return 0.0
+
+
+def local_crs(lonlat: Floats) -> str:
+    """Return the projection for a site that has these vertices."""
+    lon, lat = np.radians(lonlat.T)
+    directions = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    x, y, z = directions.min(axis=1) + directions.max(axis=1)
+    lon_0, lat_0 = math.degrees(math.atan2(y, x)), math.degrees(math.atan2(z, math.hypot(x, y)))
+    if abs(lat_0) > 89.9:  # The oblique formulas lose their digits next to a pole.
+        lon_0, lat_0 = 0, math.copysign(90, lat_0)
+    return f"+proj=laea +lat_0={lat_0:.6f} +lon_0={lon_0:.6f} +datum=WGS84 +units=m +no_defs"
+
+
+def distance_error(shape: Shape) -> float:
+    """Return the largest relative error of a short distance on `shape`, in its local CRS."""
+    reach = np.hypot(*shapely.get_coordinates(shape).T).max() / (2 * EARTH_RADIUS)
+    return 1 / math.sqrt(max(1 - reach**2, 1e-6)) - 1
+
+
+def repaired(geometry: Any) -> Shape:
+    """Return the valid area that a polygon stands for."""
+    if geometry.is_valid:
+        return polygonal(geometry)
+    return polygonal(shapely.make_valid(geometry, method="structure", keep_collapsed=False))
+
+
+def unwrapped(polygon: Any, turn: float) -> Any:
+    """Return `polygon` without jumps at the antimeridian, on a map that repeats every `turn`."""
+    if not turn or polygon.bounds[2] - polygon.bounds[0] <= turn / 2:
+        return polygon
+    rings: list[Floats] = []
+    for ring in shapely.get_rings(polygon):
+        xy = shapely.get_coordinates(ring)
+        x, y = xy[:, 0], xy[:, 1]
+        jumps = np.round(np.diff(x) / turn)
+        along_edges = (np.abs(np.abs(x) - turn / 2) < turn * 1e-9).all()
+        if not (along_edges or np.abs(y).max() == turn / 4 and np.ptp(x) >= turn):  # noqa: RUF021
+            x[1:] -= turn * np.cumsum(jumps)
+            if jumps.sum():  # It goes around a pole, so on the map it reaches up to the pole.
+                pole = math.copysign(turn / 4, y.mean())
+                xy = np.vstack([xy, [[x[-1], pole], [x[0], pole]]])
+        rings.append(xy)
+    west = rings[0][:, 0].min()
+    if np.ptp(rings[0][:, 0]) < turn * (1 - 1e-9):
+        holes = [xy - [turn * ((xy[0, 0] - west) // turn), 0] for xy in rings[1:]]
+        return shapely.Polygon(rings[0], holes)
+    shell, *gaps = (_cut(repaired(shapely.Polygon(xy)), -turn / 2, turn) for xy in rings)
+    return shell.difference(shapely.union_all(gaps)) if gaps else shell
+
+
+def _cut(geometry: Any, west: float, turn: float) -> Any:
+    """Cut `geometry` where it leaves the map from `west` to `west + turn`, and wrap it around."""
+    left, bottom, right, top = geometry.bounds
+    if geometry.is_empty or (west <= left and right <= west + turn):
+        return geometry
+    pieces = []
+    for lap in range(math.floor((left - west) / turn), math.floor((right - west) / turn) + 1):
+        sheet = shapely.box(west + lap * turn, bottom - 1, west + (lap + 1) * turn, top + 1)
+        parts = shapely.get_parts(geometry.intersection(sheet))
+        parts = parts[shapely.get_dimensions(parts) == shapely.get_dimensions(geometry)]
+        pieces.extend(shapely.transform(parts, lambda xy, lap=lap: xy - [lap * turn, 0]))
+    return shapely.union_all(shapely.make_valid(pieces))
+
+
+def project(polygons: list[Shape], source: str, target: str, near: Bounds | None = None) -> Shape:
+    """Merge valid, unwrapped polygons into one shape in the local CRS `target`.
+
+    They are merged first, while shared borders still match exactly. Far parts of a file in
+    degrees, which the projection could turn inside out, are dropped if `near` gives a box.
+    """
+    found, turn = system(source), period(source)
+    if turn:
+        middle = transform(np.zeros((1, 2)), target, source)[0, 0]
+        polygons = [_cut(polygon, round(middle) - turn / 2, turn) for polygon in polygons]
+    shape = polygonal(shapely.union_all(polygons))
+    if near and found.is_geographic:
+        window = shapely.box(*np.clip(transform_bounds(near, target, source), -2 * turn, 2 * turn))
+        shape = polygonal(shape.intersection(_cut(window, round(middle) - turn / 2, turn)))
+    if shape.is_empty:
+        return shape
+    unit = found.axis_info[0].unit_conversion_factor * (EARTH_RADIUS if found.is_geographic else 1)
+    has_seam = turn and shape.bounds[2] - shape.bounds[0] >= turn * (1 - 1e-9)
+    shape = shapely.segmentize(shape, max(_STEP / unit, shape.length / 5000))
+    shape = shapely.transform(shape, lambda xy: transform(xy, source, target))
+    if not np.isfinite(shapely.get_coordinates(shape)).all():
+        raise InputError("the outline does not fit on one map; pick a part of it, or check its crs")
+    shape = repaired(shape)
+    return polygonal(shapely.set_precision(shape, 1e-3)) if has_seam else shape
+
+
+def points_to_lonlat(xy: Any, crs: str) -> Floats:
+    """Return the longitude and latitude, on WGS 84, of points.
+
+    Parameters
+    ----------
+    xy : (n, 2) array
+    crs : the coordinate system of `xy`, such as a region's `crs`
+    """
+    xy = np.asarray(xy, dtype=np.float64).reshape(-1, 2)
+    lonlat = transform(xy, crs, WGS84)
+    if crs.startswith("+proj=laea"):  # Its inverse is a series, good to 1 mm: correct it once.
+        lonlat = transform(2 * xy - transform(lonlat, WGS84, crs), crs, WGS84)
+    return lonlat
+
+
+def to_lonlat(geometries: Any, crs: str) -> Any:
+    """Return geometries in longitude and latitude, as RFC 7946 wants them for GeoJSON.
+
+    Long edges get extra vertices, whatever crosses the antimeridian is cut there, and outer rings
+    run anticlockwise.
+
+    Parameters
+    ----------
+    geometries : a shapely geometry, or an array of them; the result has the same form
+    crs : their coordinate system, such as a region's `crs`
+    """
+    shapes = np.array(geometries, dtype=object, ndmin=1)
+    xy = shapely.get_coordinates(shapes)
+    if len(xy) and system(crs).is_projected:
+        to_pole = EARTH_RADIUS * math.radians(90 - np.abs(transform(xy, crs, WGS84)[:, 1]).max())
+        step = max(min(_STEP, to_pole / 100), np.ptp(xy, axis=0).max() / 500, 1e-3)
+        long = shapely.length(shapes) > step
+        shapes[long] = shapely.segmentize(shapes[long], step)
+    shapes = shapely.transform(shapes, lambda xy: points_to_lonlat(xy, crs))
+    west, _, east, _ = shapely.bounds(shapes).T
+    broken = (shapely.get_dimensions(shapes) == 2) & ~shapely.is_valid(shapes)
+    for index in np.flatnonzero((east - west > 180) | broken):
+        shapes[index] = _on_one_map(shapes[index])
+    shapes = shapely.orient_polygons(shapes)
+    return shapes[0] if isinstance(geometries, shapely.Geometry) else shapes
+
+
+def _on_one_map(geometry: Any) -> Any:
+    if isinstance(geometry, shapely.Polygon):
+        return _cut(repaired(unwrapped(geometry, 360)), -180, 360)
+    if isinstance(geometry, shapely.LineString):
+        lon, lat = shapely.get_coordinates(geometry).T
+        return _cut(shapely.linestrings(np.unwrap(lon, period=360), lat), -180, 360)
+    if isinstance(geometry, shapely.Point):
+        return geometry
+    return shapely.union_all([_on_one_map(part) for part in geometry.geoms])

@@ -1,0 +1,147 @@
+"""Local files: checking paths, unpacking archives, telling formats apart and decoding text."""
+
+import codecs
+import os
+import re
+import shutil
+import tempfile
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from wasn.model.checks import InputError
+
+MAX_BYTES = 2**30  # Of a Shapefile, a GeoPackage, or all that is in a zip.
+MAX_TEXT_BYTES = 2**28
+MAX_ROWS = 2_000_000
+MAX_MEMBERS = 10_000
+
+# A zip is read for the first of these groups that it holds; the rest is taken for documentation.
+_ZIPPED = (".shp .gpkg .kml .geojson", ".tif .tiff .asc", ".csv .tsv .wkt", ".json", ".txt")
+_SIGNATURES = {
+    "shapefile": rb"\x00\x00\x27\x0a",
+    "geopackage": rb"SQLite format 3\x00",
+    "GTiff": rb"II[*+]\x00|MM\x00[*+]",
+    "AAIGrid": rb"(?i)\s*(ncols|nrows)\s+\d",
+    "zip": rb"PK(\x03\x04|\x05\x06)",
+}
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+FORMATS = "GeoJSON, KML, KMZ, GeoPackage, Shapefile, WKT, CSV, GeoTIFF or ESRI ASCII"
+
+
+def warn(message: str) -> None:
+    """Tell the user of a repair or an assumption."""
+    warnings.warn(message, stacklevel=3)
+
+
+def one_line(error: object) -> str:
+    """Return a library's complaint in a form that fits into a message."""
+    return " ".join(str(error).split())[:200]
+
+
+def limit(name: str, amount: int, most: int, unit: str) -> None:
+    """Refuse a file that holds more than `most` of something."""
+    if amount > most:
+        raise InputError(
+            f"{name} has {amount:,} {unit}, over the limit of {most:,}; crop or simplify it"
+        )
+
+
+def kind(path: Path) -> str:
+    """Return a file's format by its first bytes, so that GDAL never has to guess one."""
+    with path.open("rb") as file:
+        start = file.read(64)
+    return next((name for name, mark in _SIGNATURES.items() if re.match(mark, start)), "text")
+
+
+def sidecar(path: Path, *endings: str) -> Path | None:
+    """Return the file beside `path` that has its stem and one of `endings`, in any case."""
+    wanted = {(path.stem + ending).lower() for ending in endings}
+    found = [file for file in path.parent.iterdir() if file.name.lower() in wanted]
+    return min(found, key=lambda file: not file.name.startswith(path.stem), default=None)
+
+
+@contextmanager
+def opened(path: Any) -> Iterator[list[Path]]:
+    """Yield the data files that `path` stands for: itself, or what it holds if it is a zip."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the name of a file, not {type(path).__name__}")
+    if re.match(r"[a-zA-Z][\w+.-]+:/|[/\\]+vsi", str(path)):
+        raise InputError(f"{path} is not a local file; download it and give its path")
+    file = Path(os.path.expanduser(path)).absolute()  # noqa: PTH111 (Path raises on '~x.csv')
+    try:
+        if not file.is_file():
+            problem = "is not a file; name one file" if file.exists() else "does not exist"
+            raise InputError(f"{path} {problem}")
+        if file.suffix.lower() in (".dbf", ".shx", ".prj", ".cpg"):
+            raise InputError(f"{file.name} is one part of a Shapefile; give the .shp file")
+        if kind(file) == "zip":
+            with tempfile.TemporaryDirectory() as folder:
+                yield _unzip(file, Path(folder))
+        else:
+            yield [file]
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {one_line(error.strerror or error)}") from None
+
+
+def _unzip(path: Path, folder: Path) -> list[Path]:
+    files = []
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = archive.infolist()
+            limit(path.name, len(members), MAX_MEMBERS, "members")
+            limit(path.name, sum(each.file_size for each in members), MAX_BYTES, "bytes unzipped")
+            folders: dict[PurePosixPath, int] = {}  # Numbered, so that no name can lead outside.
+            for member in members:
+                name = PurePosixPath(member.filename.replace("\\", "/"))
+                if member.is_dir() or name.name.startswith(".") or "__MACOSX" in name.parts:
+                    continue
+                number = folders.setdefault(name.parent, len(folders))
+                files.append(folder / str(number) / name.name.replace(":", "_"))
+                files[-1].parent.mkdir(exist_ok=True)
+                with archive.open(member) as source, files[-1].open("wb") as target:
+                    shutil.copyfileobj(source, target)
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, UnicodeError) as error:
+        raise InputError(f"{path.name} cannot be unzipped: {one_line(error)}") from None
+    if any(file.name in ("[Content_Types].xml", "content.xml") for file in files):
+        raise InputError(f"{path.name} is a spreadsheet or a document; save the table as CSV")
+    for group in _ZIPPED:
+        if found := [file for file in files if file.suffix.lower() in group.split()]:
+            return found
+    raise InputError(f"{path.name} holds no {FORMATS} file")
+
+
+def read_text(path: Path) -> str:
+    """Return a file's text, decoded as the file marks it, with plain line ends."""
+    limit(path.name, path.stat().st_size, MAX_TEXT_BYTES, "bytes of text")
+    data = path.read_bytes()
+    encoding = next((e for mark, e in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
+    if encoding is None and data[:200].count(0) > len(data[:200]) / 4:
+        encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", data)
+    if declared and not declared[1].lower().startswith(b"utf"):
+        encoding = declared[1].decode()
+    try:
+        text, guessed = data.decode(encoding or "utf-8"), False
+    except (UnicodeError, LookupError):
+        text, guessed = data.decode("cp1252", errors="replace"), True
+    text = text.replace("\ufeff", "").rstrip("\x00\x1a")
+    if re.search(r"[\x00-\x08]", text[:4096]):
+        raise InputError(f"{path.name} is not in a known format; save it as {FORMATS}")
+    if not text.strip():
+        raise InputError(f"{path.name} is empty")
+    if guessed:
+        warn(
+            f"{path.name} is not UTF-8 and was read as Windows-1252; "
+            "if names look wrong, save it as UTF-8"
+        )
+    return text.replace("\r\n", "\n").replace("\r", "\n")
