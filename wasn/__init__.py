@@ -6,7 +6,7 @@ from typing import Any
 _HOMES = {
     "InputError": "model.checks", "Region": "model.region", "GaussianMixture": "model.density",
     "event_density": "model.density", "Problem": "model.problem", "paper_problem": "model.problem",
-    "Deployment": "model.deployment", "evaluate": "model.evaluate", "power_cells": "model.cells",
+    "Deployment": "model.deployment", "evaluate": "model.routing", "power_cells": "model.cells",
     "lifetime": "model.deployment", "rl": "algorithms.rl", "rbf": "algorithms.baselines",
     "lbf": "algorithms.baselines", "cl": "algorithms.baselines", "search": "algorithms.search",
     "maximize_lifetime": "algorithms.lifetime", "sweep": "experiments", "save": "files.saving",

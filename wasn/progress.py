@@ -1,6 +1,7 @@
 """Progress bars for long work."""
 
 import os
+import time
 from typing import Any
 
 
@@ -23,3 +24,31 @@ def bar(total: float | None, description: str, show: bool | None = None) -> Any:
         leave=False,
         bar_format=layout,
     )
+
+
+class Progress:
+    """Shows steps done and the best cost so far. Short work never pays for a bar."""
+
+    def __init__(self, description: str, total: float | None = None, show: bool | None = None):
+        self._arguments = total, description, show
+        self._due = time.monotonic() + 0.2
+        self._bar: Any = None
+        self._pending = 0.0
+
+    def advance(self, amount: float, best: float) -> None:
+        """Record `amount` more work."""
+        self._pending += amount
+        if time.monotonic() >= self._due:
+            if self._bar is None:
+                self._bar = bar(*self._arguments)
+            self._bar.set_postfix_str(f"best {best:.6g}", refresh=False)
+            room = self._bar.total - self._bar.n if self._bar.total else self._pending
+            self._bar.update(int(min(self._pending, room)))
+            self._pending, self._due = 0.0, time.monotonic() + 0.2
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._bar is not None:
+            self._bar.close()

@@ -266,4 +266,6 @@ def _sample(density: Density, x: Floats, y: Floats) -> Floats:
                 values = np.vectorize(at_point, otypes=[np.float64])(x, y)
         return np.broadcast_to(values, x.shape)
     except (TypeError, ValueError) as error:
-        raise InputError(f"density must take x and y and give a number for each: {error}") from error
+        raise InputError(
+            f"density must take x and y and give a number for each: {error}"
+        ) from error

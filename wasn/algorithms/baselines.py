@@ -1,0 +1,64 @@
+"""The three algorithms that the paper compares RL with."""
+
+from operator import attrgetter
+
+import numpy as np
+
+from wasn.algorithms.lloyd import lloyd_start, random_positions
+from wasn.algorithms.rl import iterate
+from wasn.algorithms.starts import connect
+from wasn.model import checks, kdtree
+from wasn.model.checks import InputError
+from wasn.model.deployment import Deployment, publish
+from wasn.model.fence import confine
+from wasn.model.network import Network
+from wasn.model.problem import Problem
+from wasn.model.routing import choose
+
+
+def rbf(
+    problem: Problem, seed: int = 0, *, tries: int = 100, best_by: str = "uncertainty"
+) -> Deployment:
+    """Random + Bellman-Ford: the best of `tries` random layouts, with cheapest routes.
+
+    Cells are Voronoi cells. The paper does not say what "best" means: `best_by` is "uncertainty",
+    which does not depend on lambda and matches the paper's figure, or "cost".
+    """
+    network, rng = Network.of(problem), checks.generator(seed)
+    if best_by not in ("uncertainty", "cost"):
+        raise InputError(f"best_by must be 'uncertainty' or 'cost', not {best_by!r}")
+    settle = choose(problem, network, "cheapest", "voronoi").settle
+    layouts = (random_positions(problem, rng) for _ in range(checks.count("tries", tries)))
+    best = min((settle(connect(network, at), None) for at in layouts), key=attrgetter(best_by))
+    return publish(problem, best, network.meter.cells)
+
+
+def lbf(problem: Problem, seed: int = 0) -> Deployment:
+    """Lloyd + Bellman-Ford: Lloyd's algorithm for the sensors and for the FCs, then cheapest routes.
+
+    Cells are Voronoi cells. These positions are where `rl` starts from the same seed.
+    """
+    network = Network.of(problem)
+    positions = connect(network, lloyd_start(problem, network, checks.generator(seed)))
+    state = choose(problem, network, "cheapest", "voronoi").settle(positions, None)
+    return publish(problem, state, network.meter.cells)
+
+
+def cl(problem: Problem, seed: int = 0) -> Deployment:
+    """Combining Lloyd, for one-hop networks. The paper only cites it; this is a reconstruction.
+
+    Run Lloyd's algorithm for N points x and, apart, for M points q. With b = lam beta kappa, put
+    each sensor at (x + b q) / (1 + b), q being its nearest FC. Then iterate RL's steps with
+    direct links.
+    """
+    network, n = Network.of(problem), problem.n_sensors
+    positions = lloyd_start(problem, network, checks.generator(seed))
+    unlimited = Network.of(problem.replace(max_range=None, beta=1.0))
+    fcs = unlimited.route(kdtree.build(positions), relays=False)[0].targets
+    free = np.flatnonzero(~network.pinned[:n])
+    b = problem.lam * problem.beta * problem.kappa
+    drawn_in = positions[free] + b / (1 + b) * (positions[fcs[free]] - positions[free])
+    positions[free] = confine(network.site.fence, drawn_in)
+    positions = connect(network, positions, relays=False)
+    state, run = iterate(network, choose(problem, network, "direct"), positions)
+    return publish(problem, state, network.meter.cells, *run)

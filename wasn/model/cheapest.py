@@ -1,0 +1,160 @@
+"""Cheapest routes without an N x N matrix.
+
+A sensor's best next hop j minimises its own energy to reach j plus j's price for taking a bit on:
+a weighted nearest-neighbour query in the k-d tree. Asking it for every sensor, and again until
+nothing changes, ends at Bellman's optimality condition, so the routes are exactly cheapest. From
+the last iteration's routes it takes a few passes.
+"""
+
+import numpy as np
+
+from wasn.model.checks import Floats, Ints
+from wasn.model.flows import Radio, Routes, send_energy
+from wasn.model.jit import helper, inlined, kernel
+from wasn.model.kdtree import MAX_DEPTH, KDTree, box_gap_squared, fill_least, gap_squared
+
+NO_HOP = -1
+
+
+def cheapest_routes(
+    radio: Radio,
+    tree: KDTree,
+    prices: Floats,
+    exit_costs: Floats,
+    guess: Ints | None = None,
+    relays: bool = True,
+) -> tuple[Routes, Floats]:
+    """Return the cheapest routes and each sensor's cost per bit along them.
+
+    Parameters
+    ----------
+    prices : (N,) the weight of each sensor's energy. With ones, the costs are the paper's g.
+    exit_costs : (M,) the cost per bit of ending at each FC.
+    guess : (N,) earlier next hops, free of cycles, to start from.
+    relays : whether sensors may relay. If not, each sends straight to an FC.
+
+    A sensor that cannot reach an FC has an infinite cost.
+    """
+    n, nodes = len(prices), len(tree.order)
+    hops = np.full(n, NO_HOP) if guess is None else guess.copy()
+    order, costs = np.empty(n, np.int64), np.empty(n)
+    ints, floats = np.empty((4, nodes + MAX_DEPTH), np.int64), np.empty((5, nodes + 1))
+    _solve(radio, tree, prices, exit_costs, relays, hops, order, costs, ints, floats)
+    return Routes(np.arange(n + 1), hops, np.ones(n), order), costs
+
+
+@inlined
+def _link_cost(radio: Radio, price: float, squared: float) -> float:
+    return price * send_energy(radio, squared) if squared <= radio.range_squared else np.inf
+
+
+@kernel
+def _solve(
+    radio: Radio,
+    tree: KDTree,
+    prices: Floats,
+    exit_costs: Floats,
+    relays: bool,
+    hops: Ints,
+    order: Ints,
+    costs: Floats,
+    ints: Ints,
+    floats: Floats,
+) -> None:
+    # Everything below is indexed by the tree's slots. `ask` is a node's price for taking a bit,
+    # and `offer` is that price where it is news, and infinite where all have already seen it.
+    hop, slot_of, stack, priced = ints[0], ints[1], ints[2], ints[3]
+    cost, ask, offer, price, least = floats[0], floats[1], floats[2], floats[3], floats[4]
+    n, nodes = len(prices), len(tree.order)
+    for slot in range(nodes):
+        slot_of[tree.order[slot]] = slot
+    for slot in range(nodes):
+        i = tree.order[slot]
+        hop[slot] = slot_of[hops[i]] if i < n and hops[i] != NO_HOP else NO_HOP
+        price[slot], cost[slot] = (prices[i], np.inf) if i < n else (np.inf, -np.inf)
+        offer[slot] = ask[slot] = np.inf if i < n else exit_costs[i - n]
+        priced[slot] = 0 if i < n else nodes * nodes
+
+    rounds, changed = 0, True
+    while changed:
+        # Price every sensor along its present route, next hops first.
+        rounds, done = rounds + 1, 0
+        for start in range(nodes):
+            slot, depth = start, 0
+            while slot != NO_HOP and priced[slot] < rounds:
+                stack[depth], priced[slot] = slot, rounds
+                slot, depth = hop[slot], depth + 1
+            for k in range(depth - 1, -1, -1):
+                slot = stack[k]
+                j = hop[slot]
+                if j != NO_HOP:
+                    dx, dy = tree.x[slot] - tree.x[j], tree.y[slot] - tree.y[j]
+                    cost[slot] = _link_cost(radio, price[slot], dx * dx + dy * dy) + ask[j]
+                asked = cost[slot] + price[slot] * radio.rho if relays else np.inf
+                offer[slot], ask[slot] = (asked if asked < ask[slot] else np.inf), asked
+                order[done] = tree.order[slot]
+                done += 1
+        fill_least(tree.starts, offer, least)
+        changed = False
+        for leaf in range(len(tree.starts) - 1):
+            changed |= _improve(radio, tree, leaf, price, offer, least, cost, hop, stack)
+        for slot in range(nodes):
+            offer[slot] = np.inf
+
+    for slot in range(nodes):
+        i = tree.order[slot]
+        if i < n:
+            costs[i] = cost[slot]
+            hops[i] = tree.order[hop[slot]] if cost[slot] < np.inf else NO_HOP
+
+
+@helper
+def _improve(
+    radio: Radio,
+    tree: KDTree,
+    leaf: int,
+    price: Floats,
+    offer: Floats,
+    least: Floats,
+    cost: Floats,
+    hop: Ints,
+    stack: Ints,
+) -> bool:
+    """Give each sensor of a leaf the best offer, if that is strictly better than its route.
+
+    Strictly better is what keeps cycles out, even where links cost nothing.
+    """
+    leaves = len(tree.starts) - 1
+    first, end = np.uint64(tree.starts[leaf]), np.uint64(tree.starts[leaf + 1])
+    dearest, lowest_price = -np.inf, np.inf
+    for slot in range(first, end):
+        dearest, lowest_price = max(dearest, cost[slot]), min(lowest_price, price[slot])
+    changed, depth = False, 1
+    stack[0] = 1
+    while depth:
+        depth -= 1
+        node = stack[depth]
+        gap = box_gap_squared(tree.boxes, node, leaves + leaf)
+        if not _link_cost(radio, lowest_price, gap) + least[node] < dearest:
+            continue
+        if node < leaves:
+            a, b = 2 * node, 2 * node + 1
+            via_a = _link_cost(radio, lowest_price, box_gap_squared(tree.boxes, a, leaves + leaf))
+            via_b = _link_cost(radio, lowest_price, box_gap_squared(tree.boxes, b, leaves + leaf))
+            a_first = via_a + least[a] <= via_b + least[b]
+            stack[depth], stack[depth + 1] = a + a_first, b - a_first
+            depth += 2
+            continue
+        low, high = np.uint64(tree.starts[node - leaves]), np.uint64(tree.starts[node - leaves + 1])
+        dearest = -np.inf
+        for slot in range(first, end):
+            x, y = tree.x[slot], tree.y[slot]
+            gap = gap_squared(tree.boxes, node, x, y)
+            if _link_cost(radio, price[slot], gap) + least[node] < cost[slot]:
+                for j in range(low, high):
+                    dx, dy = x - tree.x[j], y - tree.y[j]
+                    via = _link_cost(radio, price[slot], dx * dx + dy * dy) + offer[j]
+                    if via < cost[slot]:
+                        cost[slot], hop[slot], changed = via, j, True
+            dearest = max(dearest, cost[slot])
+    return changed

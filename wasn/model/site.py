@@ -1,0 +1,83 @@
+"""A region with its density and keep-out areas, in the forms that the kernels read."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+
+from wasn.model import fence, field
+from wasn.model.checks import Floats, InputError
+from wasn.model.density import Grid, discretise
+from wasn.model.region import Shape, as_shape, polygonal
+
+SAMPLING_ROUNDS = 40
+
+
+class Site:
+    """What stays the same while a problem's numbers change. It is built once and shared."""
+
+    def __init__(self, region: Any, density: Any = None, keep_out: Any = None) -> None:
+        self.shape = as_shape(region)
+        self.keep_out = _merged(keep_out)
+        self.allowed = self.shape
+        if self.keep_out is not None:
+            self.allowed = polygonal(self.shape.difference(self.keep_out))
+            if self.allowed.is_empty:
+                raise InputError("keep_out covers the whole region, so no node has a place")
+        self.grid: Grid | None = None if density is None else discretise(density, self.shape)
+        self.field = field.prepare(self.shape, self.grid)
+        self.window = np.array(self.shape.bounds)
+
+    @cached_property
+    def fence(self) -> fence.Fence:
+        """The outline of the area where nodes may stand."""
+        return fence.build(self.allowed)
+
+    def allows(self, points: Floats) -> Any:
+        """Return whether a node may stand at each point. The outline itself is allowed."""
+        return shapely.intersects_xy(self.allowed, points[:, 0], points[:, 1])
+
+    def sample(self, n: int, rng: np.random.Generator, *, by_density: bool = False) -> Floats:
+        """Return `n` random allowed points: uniform, or else denser where events are.
+
+        By density means by its square root, which is how an optimal quantiser spreads its points.
+        """
+        corners, sizes, chances = self._pixels if by_density and self.grid else self._tiles
+        found = np.empty((0, 2))
+        for _ in range(SAMPLING_ROUNDS):
+            draws = rng.random((max(n, 64), 3))
+            box = np.searchsorted(chances[:-1], draws[:, 0] * chances[-1], side="right")
+            drawn = corners[box] + draws[:, 1:] * sizes[box]
+            confined = fence.confine(self.fence, drawn)
+            found = np.concatenate([found, drawn[(confined == drawn).all(axis=1)]])
+            if len(found) >= n:
+                break
+        return np.concatenate([found, confined])[:n]  # A sliver gets the nearest points instead.
+
+    @cached_property
+    def _tiles(self) -> tuple[Floats, Floats, Floats]:
+        tiles, links = (self.field if self.keep_out is None else field.prepare(self.allowed, None))[
+            :2
+        ]
+        leaves = tiles[links[:, field.AFTER] == np.arange(1, len(tiles) + 1)]
+        sizes = leaves[:, 2:4] - leaves[:, :2]
+        return leaves[:, :2], sizes, np.cumsum(sizes.prod(axis=1))
+
+    @cached_property
+    def _pixels(self) -> tuple[Floats, Floats, Floats]:
+        assert self.grid is not None
+        j, i = np.nonzero(self.grid.values)
+        corners = np.column_stack([self.grid.x[i], self.grid.y[j]])
+        sizes = np.column_stack([np.diff(self.grid.x)[i], np.diff(self.grid.y)[j]])
+        chances = np.sqrt(self.grid.values[j, i]) * sizes.prod(axis=1)
+        inside = shapely.intersects_xy(self.shape, *(corners + sizes / 2).T)
+        return corners, sizes, np.cumsum(chances * inside if inside.any() else chances)
+
+
+def _merged(keep_out: Any) -> Shape | None:
+    """Return one shape from a polygon or a list of them."""
+    if isinstance(keep_out, list | tuple):
+        shapes = [as_shape(area, f"keep_out[{k}]") for k, area in enumerate(keep_out)]
+        return polygonal(shapely.union_all(shapes)) if shapes else None
+    return None if keep_out is None else as_shape(keep_out, "keep_out")
