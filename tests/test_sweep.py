@@ -1,0 +1,145 @@
+"""A sweep's rows are those of plain calls, wherever it runs and whatever fails."""
+
+import itertools
+import multiprocessing
+import os
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
+
+import pytest
+
+import wasn
+from wasn import experiments, workers
+
+SQUARE = wasn.paper_problem().region
+PROBLEMS = [
+    wasn.Problem(SQUARE, 6, 1, lam=0.25, density=lambda x, y: 1 + x),
+    wasn.Problem(SQUARE, 12, 2, lam=30),
+]
+SMALL = PROBLEMS[1]
+
+
+@pytest.fixture(autouse=True)
+def two_cores(monkeypatch):
+    monkeypatch.setattr(workers, "cores", lambda: 2)
+
+
+def test_rows_hold_the_results_of_plain_calls_in_order():
+    algorithms = {"rl": wasn.rl, "rl(max_iter=2)": partial(wasn.rl, max_iter=2), "cl": wasn.cl}
+    rows = wasn.sweep(PROBLEMS, [wasn.rl, algorithms["rl(max_iter=2)"], "cl"], [7, 3], "serial")
+    runs = itertools.product(enumerate(PROBLEMS), algorithms, [7, 3])
+    for row, ((index, problem), label, seed) in zip(rows, runs, strict=True):
+        d = algorithms[label](problem, seed=seed)
+        assert row == {
+            "problem": index,
+            "lam": problem.lam,
+            "n_sensors": problem.n_sensors,
+            "n_fcs": problem.n_fcs,
+            "algorithm": label,
+            "seed": seed,
+            "cost": d.cost,
+            "uncertainty": d.uncertainty,
+            "power": d.power,
+            "idle_sensors": sum(d.volumes == 0),
+            "iterations": len(d.history) - 1,
+            "converged": d.converged,
+            "work": d.work,
+            "error": None,
+        }
+    assert {type(value) for row in rows for value in row.values()} <= {
+        *(int, float, str, bool, type(None))
+    }
+
+
+@pytest.mark.parametrize("kind", ["default", "threads", "processes"])
+def test_every_executor_gives_the_serial_rows(kind):
+    algorithms = {"named": "rl", "mine": lambda problem, seed: wasn.lbf(problem, seed=seed + 1)}
+    expected = wasn.sweep(PROBLEMS, algorithms, 40, "serial")
+    if kind == "default":
+        assert wasn.sweep(PROBLEMS, algorithms, 40) == expected
+        return
+    spawn = multiprocessing.get_context("spawn")
+    with ThreadPoolExecutor(2) if kind == "threads" else ProcessPoolExecutor(1, spawn) as executor:
+        assert wasn.sweep(PROBLEMS, algorithms, 40, executor) == expected
+
+
+def test_workers_are_reused_and_keep_to_one_thread_with_no_bars():
+    def report(problem, seed):
+        raise ValueError(os.getpid(), os.environ["WASN_THREADS"], os.environ["WASN_PROGRESS"])
+
+    with pytest.warns(RuntimeWarning):
+        rows = [row for _ in range(3) for row in wasn.sweep(SMALL, report, 4)]
+    reports = {row["error"] for row in rows}
+    assert len(reports) <= 2
+    assert all(text.endswith("'1', '0')") and f"({os.getpid()}," not in text for text in reports)
+
+
+def test_only_a_tiny_sweep_does_without_workers(monkeypatch):
+    def spread(*arguments):
+        raise LookupError("workers were asked for")
+
+    monkeypatch.setattr(workers, "spread", spread)
+    assert len(wasn.sweep(SMALL, ["rl", "cl"], 3)) == 6
+    for algorithm, seeds in [("rl", 1000), (partial(wasn.rl, tol=0), 2)]:
+        with pytest.raises(LookupError):
+            wasn.sweep(SMALL, algorithm, seeds)
+
+
+def test_failed_runs_are_reported_and_the_rest_kept():
+    def flaky(problem, seed):
+        if seed == 1:
+            raise ZeroDivisionError("no luck")
+        if seed == 2:
+            os._exit(1)
+        return None if seed == 3 else wasn.rl(problem, seed=seed)
+
+    with pytest.warns(RuntimeWarning, match="3 of 8 runs failed.*flaky .* seed 1: Zero.*no luck"):
+        rows = wasn.sweep(SMALL, flaky, 8)
+    assert "TerminatedWorkerError" in rows[2]["error"]
+    assert "must return a Deployment" in rows[3]["error"]
+    assert [row["cost"] for row in rows] == [
+        None if seed in (1, 2, 3) else wasn.rl(SMALL, seed=seed).cost for seed in range(8)
+    ]
+
+
+def test_an_executor_that_is_shut_down_fails_every_run():
+    executor = ThreadPoolExecutor()
+    executor.shutdown()
+    with pytest.warns(RuntimeWarning, match="2 of 2 runs failed.*after shutdown"):
+        wasn.sweep(SMALL, "rl", 2, executor)
+
+
+def test_what_cannot_be_pickled_is_refused_unless_it_stays_in_this_process():
+    lock = threading.Lock()
+
+    def locked(problem, seed):
+        with lock:
+            return wasn.rl(problem, seed=seed)
+
+    with pytest.raises(wasn.InputError, match=r"'locked' cannot be sent.*serial"):
+        wasn.sweep(SMALL, locked, 2)
+    assert wasn.sweep(SMALL, locked, 2, "serial")[1]["cost"] == wasn.rl(SMALL, seed=1).cost
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"problems": []}, "problems must hold at least one"),
+        ({"problems": [SMALL, 0.25]}, "must be a Problem or several, not 0.25"),
+        ({"algorithms": "lloyd"}, "one of rl, rbf, lbf, cl, search, not 'lloyd'"),
+        ({"algorithms": {}}, "algorithms must hold at least one"),
+        ({"algorithms": ["rl", wasn.rl]}, "two algorithms are called 'rl'"),
+        ({"seeds": 0}, "seeds must be a whole number of at least 1"),
+        ({"seeds": 2.5}, "seeds must be a whole number"),
+        ({"seeds": [0, -1]}, "each seed must be a whole number of at least 0, not -1"),
+        ({"seeds": itertools.count()}, "more than the limit"),
+        ({"seeds": 60, "problems": PROBLEMS}, "number of runs is 120, over the limit"),
+        ({"executor": 4}, "executor must be"),
+        ({"store": ""}, "store must be the name of a file"),
+    ],
+)
+def test_bad_input_is_refused(monkeypatch, change, message):
+    monkeypatch.setattr(experiments, "MOST_RUNS", 100)
+    with pytest.raises(wasn.InputError, match=message):
+        wasn.sweep(**{"problems": SMALL, "algorithms": "rl", "seeds": 2} | change)

@@ -1,0 +1,37 @@
+"""A sweep on a real Dask cluster, on this machine's loopback address."""
+
+import os
+import signal
+
+from distributed import Client, LocalCluster
+
+import wasn
+
+
+def test_rows_equal_the_serial_ones_although_a_worker_is_killed(tmp_path):
+    fuse = tmp_path / "fuse"
+
+    def fatal_once(problem, seed):
+        if seed == 5 and problem.lam == 1 and fuse.exists():
+            fuse.unlink()
+            os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
+        return wasn.cl(problem, seed=seed)
+
+    square = wasn.paper_problem().region
+    problems = [wasn.Problem(square, 8, 2, lam=lam, density=lambda x, y: 1 + x) for lam in (0, 1)]
+    arguments = problems, ["rl", fatal_once], 12
+    expected = wasn.sweep(*arguments, executor="serial")
+    fuse.touch()
+    cluster = LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        local_directory=tmp_path,
+    )
+    with cluster, Client(cluster) as client:
+        executor = client.get_executor()
+        assert wasn.sweep(*arguments, executor, store=tmp_path / "runs.sqlite") == expected
+        assert not fuse.exists()
+        assert wasn.sweep(*arguments, executor) == expected
