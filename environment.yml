@@ -11,6 +11,7 @@ dependencies:
   - jupyterlab>=4
   - loky>=3.5
   - matplotlib>=3.8
+  - nbformat>=5.9
   - nbval>=0.11
   - networkx>=3.2
   - numba>=0.60

@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import itertools
 import json
 import logging
 import os
@@ -286,17 +287,15 @@ def _normalised(node: Any, scratch: Path) -> Any:
 
 def _normalised_outputs(raw: list[Any], execution_count: int, scratch: Path) -> list[Any]:
     kept: list[Any] = []
-    for output in raw:
-        # Text arrives in pieces that depend on timing, and so does the order of the two streams.
-        earlier = None
-        for other in reversed(kept):
-            if other.output_type != "stream" or output.output_type != "stream":
-                break
-            earlier = other if other.name == output.name else earlier
-        if earlier:
-            earlier.text += output.text
-        else:
-            kept.append(output)
+    for is_stream, group in itertools.groupby(raw, lambda output: output.output_type == "stream"):
+        pieces = list(group)
+        if not is_stream:
+            kept += pieces
+            continue
+        # Timing decides how text is cut into pieces, and which stream arrives first.
+        for name in ("stdout", "stderr"):
+            if text := "".join(piece.text for piece in pieces if piece.name == name):
+                kept.append(nbformat.v4.new_output("stream", name=name, text=text))
     for output in kept:
         if "execution_count" in output:
             output.execution_count = execution_count
