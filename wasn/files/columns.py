@@ -41,8 +41,15 @@ def spelled(cell: str) -> tuple[float, str] | None:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """Return the marks that `cells` use for decimals beyond doubt."""
-    clear = (spelled(cell) for cell in cells if not _AMBIGUOUS.fullmatch(cell))
-    return {number[1] for number in clear if number and number[1]}
+    clear = [cell for cell in cells if not _AMBIGUOUS.fullmatch(cell)]
+    marks = {number[1] for number in map(spelled, clear) if number and number[1]}
+    return marks | {{",": ".", ".": ","}[mark] for mark in _group_marks(clear)}
+
+
+def _group_marks(cells: Iterable[str]) -> set[str]:
+    """Return which of point and comma `cells` use between thousands beyond doubt."""
+    clear = (_GROUPED.fullmatch(cell) for cell in cells if not _AMBIGUOUS.fullmatch(cell))
+    return {match[1] for match in clear if match} & {".", ","}
 
 
 def _angle(cell: str) -> float | None:
@@ -64,9 +71,9 @@ class Table:
     lines: Sequence[int] | None = None  # The line of text that each row came from.
     marks: frozenset[str] = frozenset()  # The decimal marks that the table as a whole uses.
 
-    def where(self, row: int) -> str:
+    def where(self, row: int | np.integer) -> str:
         """Return the place of a row, for a message."""
-        place = f"feature {row}" if self.lines is None else f"line {self.lines[row]}"
+        place = f"feature {row}" if self.lines is None else f"line {self.lines[int(row)]}"
         return f"{self.name}, {place}"
 
     def find(self, *names: str) -> str | None:
@@ -97,15 +104,17 @@ class Table:
             except ValueError:
                 pass
         marks = decimal_marks(cells) or set(self.marks) or {"."}
+        groups = _group_marks(cells) - marks
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
             if cell.lower() in _MISSING:
                 continue
-            number = spelled(cell)
+            doubt = None if degrees else _AMBIGUOUS.fullmatch(cell)
+            number = spelled(cell.replace(doubt[1], "") if doubt and doubt[1] in groups else cell)
             value = number[0] if number else _angle(cell) if degrees else None
             if value is None or not math.isfinite(value):
                 raise InputError(f"{self.where(row)}: {column} is {cell[:40]!r}, not a number")
-            if not degrees and (doubt := _AMBIGUOUS.fullmatch(cell)) and marks != {doubt[1]}:
+            if doubt and doubt[1] not in groups and marks != {doubt[1]}:
                 raise InputError(
                     f"{self.where(row)}: the {doubt[1]!r} in {cell!r} could mark decimals or "
                     "thousands; save the numbers with decimal points and no thousands separators"

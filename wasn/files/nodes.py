@@ -77,7 +77,7 @@ def _read(path: Any, region: Any, crs: Any) -> tuple[Floats, Table, np.ndarray]:
     if far.any():
         warn(
             f"{features.table.where(rows[far][0])}: far from the region, as are {far.sum():,} of "
-            f"the {len(far):,} nodes in all; check the order of the coordinates, and the crs"
+            f"the {len(rows):,} nodes in all; check the order of the coordinates, and the crs"
         )
     return positions, features.table, rows
 

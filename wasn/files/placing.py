@@ -49,7 +49,7 @@ def is_planar(crs: Any, region: Region | None = None) -> bool:
 
 def surroundings(region: Region, margin: float) -> Bounds:
     """Return the region's box, grown by its own size and by `margin`."""
-    left, bottom, right, top = region.shape.bounds
+    left, bottom, right, top = shapely.bounds(region.shape)
     margin += max(right - left, top - bottom)
     return left - margin, bottom - margin, right + margin, top + margin
 
@@ -97,11 +97,11 @@ def frame_of(features: Features, shapes: np.ndarray, crs: Any, region: Region | 
 def _known_crs(features: Features, xy: Floats, crs: Any, region: Region | None) -> str | None:
     """Return the CRS that the caller, the file or a local region settles, in that order."""
     name = features.table.name
-    degrees = _in_degrees(xy) or _in_degrees(xy, swapped=True)
-    headed = features.lonlat and features.listed and degrees
+    degrees = _mostly_degrees(xy)
+    headed = features.lonlat and features.listed
     if crs is not None:
         given = projection.parse_crs(crs)
-        if headed and (given == LOCAL or not projection.system(given).is_geographic):
+        if headed and degrees and (given == LOCAL or not projection.system(given).is_geographic):
             warn(f"{name} has columns of longitude and latitude, so crs={crs!r} was not used")
             return WGS84
         if features.crs and features.crs != given:
@@ -122,6 +122,12 @@ def _in_degrees(xy: Floats, swapped: bool = False, crs: str | None = None) -> bo
     turn = projection.period(crs) if crs else 360
     lon, lat = np.abs(xy).max(axis=0)[:: -1 if swapped else 1]
     return bool(lon <= turn * 1.001 and lat <= turn / 4 * (1 + 1e-9))
+
+
+def _mostly_degrees(xy: Floats) -> bool:
+    """Return whether the numbers look like degrees, in either order, but for a few slips."""
+    typical = np.median(np.abs(xy), axis=0)
+    return bool(typical.max() <= 360 and typical.min() <= 90)
 
 
 def _best_fit(name: str, shapes: np.ndarray, frames: list[Frame], region: Region) -> Frame:
@@ -150,12 +156,8 @@ def _best_fit(name: str, shapes: np.ndarray, frames: list[Frame], region: Region
             f"{name} fits the region in more than one way; name its columns lon and lat, or x and "
             "y and give crs"
         )
-    xy = boxes.reshape(-1, 2)
-    could_be_degrees = _in_degrees(xy) or _in_degrees(xy, swapped=True)
-    if (
-        not could_be_degrees
-        and count_within(Frame(LOCAL), surroundings(region, 0), 0) > len(boxes) / 2
-    ):
+    on_site = count_within(Frame(LOCAL), surroundings(region, 0), 0) > len(boxes) / 2
+    if on_site and not _mostly_degrees(boxes.reshape(-1, 2)):
         warn(f"{name} states no CRS and was taken to be in the region's own metres (crs='local')")
         return Frame(LOCAL)
     raise InputError(
@@ -173,10 +175,7 @@ def points_of(features: Features, *, complete: bool) -> tuple[np.ndarray, np.nda
     points, rows = vectors.parts(features.geometries, 0)
     if not len(points):
         raise InputError(f"{table.name} holds no points; give a file or a table of points")
-    absent |= shapely.is_empty(features.geometries)
-    if absent.any():
-        warn(f"{table.where(absent.argmax())}: no position; left out {absent.sum():,} such rows")
-    vectors.warn_of_layers(features, rows, "save one by itself if that is not meant")
+    vectors.warn_of_surprises(features, rows, "save one by itself if that is not meant")
     return points, rows
 
 

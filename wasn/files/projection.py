@@ -138,7 +138,8 @@ def unwrapped(polygon: Any, turn: float) -> Any:
         x, y = xy[:, 0], xy[:, 1]
         jumps = np.round(np.diff(x) / turn)
         along_edges = (np.abs(np.abs(x) - turn / 2) < turn * 1e-9).all()
-        if not (along_edges or np.abs(y).max() == turn / 4 and np.ptp(x) >= turn):  # noqa: RUF021
+        closed_at_pole = np.abs(y).max() == turn / 4 and np.ptp(x) >= turn
+        if not (along_edges or closed_at_pole):
             x[1:] -= turn * np.cumsum(jumps)
             if jumps.sum():  # It goes around a pole, so on the map it reaches up to the pole.
                 pole = math.copysign(turn / 4, y.mean())
@@ -174,12 +175,12 @@ def project(polygons: list[Shape], source: str, target: str, near: Bounds | None
     """
     found, turn = system(source), period(source)
     if turn:
-        middle = transform(np.zeros((1, 2)), target, source)[0, 0]
-        polygons = [_cut(polygon, round(middle) - turn / 2, turn) for polygon in polygons]
-    shape = polygonal(shapely.union_all(polygons))
+        west = round(transform(np.zeros((1, 2)), target, source)[0, 0]) - turn / 2
+        polygons = [_cut(polygon, west, turn) for polygon in polygons]
+    shape: Any = polygonal(shapely.union_all(polygons))
     if near and found.is_geographic:
         window = shapely.box(*np.clip(transform_bounds(near, target, source), -2 * turn, 2 * turn))
-        shape = polygonal(shape.intersection(_cut(window, round(middle) - turn / 2, turn)))
+        shape = polygonal(shapely.intersection(shape, _cut(window, west, turn)))
     if shape.is_empty:
         return shape
     unit = found.axis_info[0].unit_conversion_factor * (EARTH_RADIUS if found.is_geographic else 1)

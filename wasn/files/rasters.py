@@ -5,6 +5,7 @@ over a footprint is a sum over its edges, which neighbours share. So mass is con
 raster is coarser or finer than the lattice, and however it is turned.
 """
 
+import io
 import re
 import warnings
 from collections.abc import Iterator
@@ -36,10 +37,14 @@ def read_raster(path: Path, region: Region, band: str | int | None, crs: Any) ->
 
     driver = sources.kind(path)
     options = {"DATATYPE": "Float64"} if driver == "AAIGrid" else {}
+    source: Any = path
+    with path.open("rb") as file:
+        if driver == "AAIGrid" and not file.read(5).isalpha():  # GDAL reads plain ASCII only.
+            source = io.BytesIO(sources.read_text(path).lstrip().encode())
     try:
         with rasterio.Env(**_NO_SIDECARS), warnings.catch_warnings():
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            with rasterio.open(path, driver=driver, **options) as dataset:
+            with rasterio.open(source, driver=driver, **options) as dataset:
                 if dataset.tags(ns="OVERVIEWS"):
                     raise InputError(
                         f"{path.name} links to another file; save it without overviews"
@@ -163,7 +168,8 @@ def _tiles(region: Region, x: Floats, y: Floats) -> Iterator[tuple[tuple[slice, 
     shapely.prepare(region.shape)
     hair = min(np.diff(x).min(), np.diff(y).min()) / 100
     for (i, k), (j, m) in product(spans(x), spans(y)):
-        if region.shape.intersects(shapely.box(x[i] + hair, y[j] + hair, x[k] - hair, y[m] - hair)):
+        box = shapely.box(x[i] + hair, y[j] + hair, x[k] - hair, y[m] - hair)
+        if shapely.intersects(region.shape, box):
             yield np.s_[j:m, i:k], np.stack(np.meshgrid(x[i : k + 1], y[j : m + 1]), axis=-1)
 
 

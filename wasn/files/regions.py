@@ -80,9 +80,9 @@ def read_area(path: Any, region: Any, crs: Any = None) -> Shape:
     else:
         near = placing.surroundings(site, _AREA_REACH)
         shape = projection.project(valid, frame.crs, site.crs, near)
-    if shape.is_empty:
+    if shapely.is_empty(shape):
         raise InputError(f"{features.table.name} has no area near the region; check its crs")
-    if not shape.intersects(site.shape):
+    if not shapely.intersects(shape, site.shape):
         warn(f"{features.table.name} does not overlap the region")
     return shape
 
@@ -162,7 +162,7 @@ def _polygons(features: Features, feature: int | str | None) -> np.ndarray:
             )
         raise InputError(f"{what} holds no polygon or closed line; give an outline")
     if feature is None:
-        vectors.warn_of_layers(features, rows, "pick one with feature")
+        vectors.warn_of_surprises(features, rows, "pick one with feature")
     return polygons
 
 

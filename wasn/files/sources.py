@@ -26,7 +26,7 @@ _SIGNATURES = {
     "shapefile": rb"\x00\x00\x27\x0a",
     "geopackage": rb"SQLite format 3\x00",
     "GTiff": rb"II[*+]\x00|MM\x00[*+]",
-    "AAIGrid": rb"(?i)\s*(ncols|nrows)\s+\d",
+    "AAIGrid": rb"(?i)\W*n\W*(c\W*o\W*l|r\W*o\W*w)\W*s\W+\d",  # In any Unicode encoding.
     "zip": rb"PK(\x03\x04|\x05\x06)",
 }
 _BYTE_ORDER_MARKS = {

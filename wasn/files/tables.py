@@ -16,7 +16,7 @@ WKT = re.compile(
     r"\s*Z?M?\s*(?:\(\s*[-+.\d(A-Z]|EMPTY)",
     re.IGNORECASE,
 )
-COMMENT = re.compile(r"\s*(#+|//|%)")
+COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])(#+|//|%)")  # But not a spreadsheet's #REF!.
 _SEPARATORS = "\t;|, "
 _SAMPLE = 200  # The header, or the first row, is looked for in this many lines.
 _AXES = {
@@ -67,6 +67,8 @@ def read_table(name: str, text: str) -> tuple[Table, bool]:
             f"{name} holds no rows of coordinates; it must be a table of them, or {sources.FORMATS}"
         )
     rows = [row for row in _rows(name, lines, start, separator) if row[1] != header]
+    if rows and fold(rows[-1][1][0]).rstrip(":") in ("total", "totals", "sum", "mean", "average"):
+        sources.warn(f"{name}, line {rows.pop()[0]}: left out a row that sums up the others")
     if not rows:
         raise InputError(f"{name} has a header but no rows")
     width = len(_trimmed(header)) if header else max(len(_trimmed(row)) for _, row in rows[:5])
@@ -128,16 +130,14 @@ def _layouts(
     for number, line in sample:
         comment = COMMENT.match(line)
         header = _split(line[comment.end() :] if comment else line, separator)
-        if _numbers(header) or _has_wkt(header) or not any(header):
-            if axes(header) and not comment and _numbers(header) < len(header) - 1:
-                pass  # Years and the like can name columns too.
-            else:
-                continue
+        named = axes(header) or {"wkt", "geometry", "geom"} & {cell.lower() for cell in header}
+        if _has_wkt(header) or (_numbers(header) and (comment or not named)):
+            continue
         below = next((cells for n, cells in rows if n > number), [])
         fits = len(_trimmed(header)) in range(len(_trimmed(below)), len(below) + 1)
         too_late = any(n < number and len(cells) == len(below) for n, cells in data[:2])
         filled = _numbers(below) >= 2 or _has_wkt(below)
-        if axes(header) and (fits or not comment) and not (too_late and comment):
+        if named and (not comment or (fits and not too_late)):
             merit = (2, not too_late, fits, filled, not comment, len(header) * (separator != " "))
             yield merit, separator, number + 1, header
         elif shapes and below is shapes[1] and fits and not comment and not too_late:
@@ -159,7 +159,7 @@ def _rows(name: str, lines: list[str], start: int, separator: str) -> Iterator[R
             comment = COMMENT.match(line)
             if comment and number >= start - 1:
                 cells = _trimmed(_split(line[comment.end() :], separator))
-                if _numbers(cells) >= max(2, len(cells) / 2):
+                if _numbers(cells) >= max(2, len(cells) / 2 * (separator == " ")):
                     hidden.append(number)
             yield "\n" if comment or number < start else _tidy(line, separator) + "\n"
 
@@ -191,8 +191,8 @@ def _invent_names(name: str, columns: list[list[str]]) -> list[str]:
             "name them x and y, or lon and lat"
         )
     numeric = [i for i, c in enumerate(columns) if 2 * _numbers(c[:_SAMPLE]) >= len(c[:_SAMPLE])]
-    if len(numeric) > 2 and all(re.fullmatch(r"[+-]?\d{1,18}", c) for c in columns[numeric[0]]):
-        ids = [int(cell) for cell in columns[numeric[0]]]
+    ids = [n[0] for n in map(spelled, columns[numeric[0]]) if n] if len(numeric) > 2 else []
+    if ids and all(number.is_integer() for number in ids):
         if len(set(ids)) < len(ids) or max(ids) - min(ids) >= 2 * len(ids):
             raise InputError(
                 f"{name}: column {numeric[0] + 1} could be an id or a coordinate; {_HEADER_HINT}"

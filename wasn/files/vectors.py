@@ -66,14 +66,14 @@ def _layers(file: Path, planar: bool) -> list[tuple[str, Features]]:
     if kind != "text":
         raise InputError(f"{file.name} is a raster or an archive; outlines or points are needed")
     text = sources.read_text(file)
-    if re.match(r"[\s\x1e]*(\{|\[\s*[\[{])", text):
+    if file.suffix.lower().endswith("json") or re.match(r"[\s\x1e]*(\{|\[\s*[\[{])", text):
         features = _geojson(file.name, text)
     elif re.match(r"\s*<[?!a-zA-Z]", text):
         features = _kml(file.name, text)
     else:
         features = _bare_wkt(file.name, text) or _table(file.name, text, planar)
         if features.crs is None and not features.lonlat and (prj := sources.sidecar(file, ".prj")):
-            features.crs = projection.parse_crs(sources.read_text(prj), prj.name)
+            features.crs = projection.stated_crs(sources.read_text(prj))
     return [(file.stem, features)]
 
 
@@ -157,7 +157,7 @@ def _geojson(name: str, text: str) -> Features:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is not valid JSON: {sources.one_line(error)}") from None
-    if isinstance(document, list) and isinstance(document[0], list):
+    if isinstance(document, list) and all(isinstance(item, list) for item in document):
         return vertex_list(name, document)
     top = document if isinstance(document, dict) else {"features": document}
     items = top.get("features", [top])
@@ -302,7 +302,8 @@ def _table(name: str, text: str, planar: bool) -> Features:
         if len(columns) > 1:
             raise InputError(f"{name}: {listing(columns)} name the same coordinate; keep only one")
     xy = np.column_stack([table.numbers(columns[0], degrees=lonlat) for columns in pair])
-    points = np.where(np.isnan(xy).any(axis=1), None, shapely.points(np.nan_to_num(xy)))
+    points = shapely.points(np.nan_to_num(xy))
+    points[np.isnan(xy).any(axis=1)] = None
     return Features(table, points, None, lonlat, listed=True, named_axes=has_header)
 
 
@@ -328,8 +329,11 @@ def parts(geometries: np.ndarray, dimension: int) -> tuple[np.ndarray, np.ndarra
     return shapely.force_2d(geometries[keep]), rows[keep]
 
 
-def warn_of_layers(features: Features, rows: np.ndarray, advice: str) -> None:
-    """Warn if `rows` come from several layers, which often hold different things."""
+def warn_of_surprises(features: Features, rows: np.ndarray, advice: str) -> None:
+    """Warn of rows with no geometry, and if the `rows` in use come from several layers."""
+    if (absent := shapely.get_num_coordinates(features.geometries) == 0).any():
+        where = features.table.where(absent.argmax())
+        sources.warn(f"{where}: no position, so it was left out ({absent.sum():,} in all)")
     if "layer" in features.table.columns:
         layers = np.unique(np.array(features.table.text("layer"))[rows])
         if len(layers) > 1:
