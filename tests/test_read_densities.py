@@ -197,7 +197,8 @@ def test_bad_rasters(tmp_path):
         ),
         "does not cover the region": tiff(tmp_path / "c.tif", [[1]], Affine(1, 0, 900, 0, -1, 0)),
         "weight must be a band: 1, 2": tiff(tmp_path / "d.tif", [np.eye(2), np.ones((2, 2))]),
-        "not a readable raster": write(tmp_path / "e.asc", ASCII[:-5]),
+        "has 5 values, but its header says 2 x 2": write(tmp_path / "e.asc", ASCII + "7"),
+        "not a readable raster": write(tmp_path / "f.tif", b"II*\x00junk"),
     }
     for message, file in cases.items():
         with pytest.raises(InputError, match=message):

@@ -23,7 +23,7 @@ OTHER = shapely.box(7.90, 51.74, 7.91, 51.75)
 
 
 def kml(body):
-    return f'<kml xmlns="http://www.opengis.net/kml/2.2"><Document>{body}</Document></kml>'
+    return f'<kml xmlns="http://www.opengis.net/kml/2.2" un:declared="">{body}</kml>'
 
 
 def placemark(name, polygon):
@@ -180,6 +180,8 @@ def test_numbers_without_a_crs_are_never_silently_metres(tmp_path):
         read_region(geojson(tmp_path / "a.json", [moved(FIELD, 3857)]))
     with pytest.warns(UserWarning, match="states the CRS 'WGS 84'"):
         assert read_region(layer(tmp_path / "a.gpkg", [FIELD]), crs="local").crs is None
+    with pytest.warns(UserWarning, match="numbers look like degrees"):
+        read_region(tmp_path / "a.wkt", crs=25832)
     with pytest.raises(InputError, match="not 'UTM32'"):
         read_region(tmp_path / "a.wkt", crs="UTM32")
 
@@ -205,6 +207,15 @@ def test_picking_features(tmp_path):
     for index in (2, -1, 77):
         with pytest.raises(InputError, match="indices are 0 to 1"):
             read_region(file, index)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "latin-1"])
+def test_names_in_a_shapefile_that_states_no_encoding(tmp_path, encoding):
+    file = layer(tmp_path / "a.shp", [OTHER, FIELD], NAME=["Sao", "????"])
+    (tmp_path / "a.cpg").unlink()
+    table = tmp_path / "a.dbf"
+    write(table, table.read_bytes().replace(b"????", "São".encode(encoding).ljust(4)))
+    assert read_region(file, "São").shape.area == approx(true_area(FIELD))
 
 
 def test_layers_and_folders(tmp_path):
@@ -278,6 +289,8 @@ def test_areas_come_into_the_regions_coordinates(tmp_path):
         ("a.kml", '<!DOCTYPE a [<!ENTITY b "c">]><kml/>', "XML entities"),
         ("a.wkt", "POLYGON ((0 0, 1 0, 1", "line 1: .* is not complete"),
         ("a.wkt", "SRID=4326;POLYGON ((0 0, 1 1, 2 2, 0 0))", "encloses no area"),
+        ("a.wkt", "GEOMETRYCOLLECTION (CIRCULARSTRING (0 0, 1 1, 2 0))", "holds curves"),
+        ("a.json", '{"type": "Feature", "geometry": null}', "no position for any row"),
         ("a.csv", "x,y\n0,0\n1,1\n", "an outline needs 3"),
         ("a.shp", b"\x00\x00\x27\x0a", r"needs its \.shx"),
         ("a.gpkg", b"SQLite format 3\x00junk", "not a readable geopackage"),

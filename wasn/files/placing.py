@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from wasn.files import projection, vectors
+from wasn.files import projection
+from wasn.files.features import Features, parts, warn_of_surprises
 from wasn.files.projection import LOCAL, WGS84, Bounds
 from wasn.files.sources import warn
-from wasn.files.vectors import Features
 from wasn.model.checks import Floats, InputError
 from wasn.model.region import Region, as_shape
 
@@ -67,6 +67,8 @@ def frame_of(features: Features, shapes: np.ndarray, crs: Any, region: Region | 
         )
     orders = [False] if features.named_axes else [False, True]
     if known and not projection.system(known).is_geographic:
+        if region is None and _in_degrees(xy) and np.ptp(xy, axis=0).max() < 5:
+            warn(f"{name} is tiny and its numbers look like degrees; if so, give crs='EPSG:4326'")
         return Frame(known)
     if known:
         frames = [Frame(known, swap) for swap in orders if _in_degrees(xy, swap, known)]
@@ -172,10 +174,10 @@ def points_of(features: Features, *, complete: bool) -> tuple[np.ndarray, np.nda
     absent = shapely.is_missing(features.geometries)
     if complete and features.listed and absent.any():
         raise InputError(f"{table.where(absent.argmax())}: a coordinate is missing; fill it in")
-    points, rows = vectors.parts(features.geometries, 0)
+    points, rows = parts(features.geometries, 0)
     if not len(points):
         raise InputError(f"{table.name} holds no points; give a file or a table of points")
-    vectors.warn_of_surprises(features, rows, "save one by itself if that is not meant")
+    warn_of_surprises(features, rows, "save one by itself if that is not meant")
     return points, rows
 
 

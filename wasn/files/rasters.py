@@ -18,13 +18,13 @@ import shapely
 
 from wasn.files import placing, projection, sources
 from wasn.files.columns import Table
-from wasn.files.vectors import Features
+from wasn.files.features import Features
 from wasn.model.checks import Floats, InputError
 from wasn.model.density import Grid, centres, lattice
 from wasn.model.region import Region
 
 DRIVERS = ("GTiff", "AAIGrid")
-MAX_PIXELS = 500_000_000  # Under the region; the file may be any size.
+MAX_PIXELS = 500_000_000  # Under the region; a GeoTIFF may be any size.
 MAX_PIXELS_AT_ONCE = 50_000_000
 _TILE = 64  # Lattice pixels along the side of a piece that is read at once.
 _FILL = 1e20  # Values of this size mean no data, whether or not the file says so.
@@ -37,10 +37,7 @@ def read_raster(path: Path, region: Region, band: str | int | None, crs: Any) ->
 
     driver = sources.kind(path)
     options = {"DATATYPE": "Float64"} if driver == "AAIGrid" else {}
-    source: Any = path
-    with path.open("rb") as file:
-        if driver == "AAIGrid" and not file.read(5).isalpha():  # GDAL reads plain ASCII only.
-            source = io.BytesIO(sources.read_text(path).lstrip().encode())
+    source = _checked_ascii(path) if driver == "AAIGrid" else path
     try:
         with rasterio.Env(**_NO_SIDECARS), warnings.catch_warnings():
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
@@ -53,6 +50,20 @@ def read_raster(path: Path, region: Region, band: str | int | None, crs: Any) ->
     except rasterio.errors.RasterioError as error:
         cause = sources.one_line(error.__cause__ or error)
         raise InputError(f"{path.name} is not a readable raster: {cause}") from None
+
+
+def _checked_ascii(path: Path) -> io.BytesIO:
+    """Return an ASCII grid as plain bytes. GDAL would shift the rows of one with a wrong header."""
+    text = sources.read_text(path).lstrip()
+    header = dict(re.findall(r"(?m)^[ \t]*([a-z_]+)[ \t]+(\S+)[ \t]*$", text[:1000].lower()))
+    header.pop("nan", None)
+    found = sum(len(line.split()) for line in text.split("\n")) - 2 * len(header)
+    size = [header.get(key, "") for key in ("ncols", "nrows")]
+    if not all(map(str.isdecimal, size)) or found != int(size[0]) * int(size[1]):
+        raise InputError(
+            f"{path.name} has {found:,} values, but its header says {' x '.join(size)}"
+        )
+    return io.BytesIO(text.encode())
 
 
 class _Band:

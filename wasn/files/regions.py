@@ -13,9 +13,9 @@ import shapely
 
 from wasn.files import placing, projection, vectors
 from wasn.files.columns import fold
+from wasn.files.features import Features, parts, vertex_list, warn_of_surprises
 from wasn.files.projection import LOCAL, WGS84
 from wasn.files.sources import warn
-from wasn.files.vectors import Features
 from wasn.model import checks
 from wasn.model.checks import Floats, InputError, listing
 from wasn.model.region import Region, Shape, as_shape, polygonal
@@ -116,7 +116,7 @@ def read_hull(path: Any, crs: Any = None, margin: float | None = None) -> Region
 def _features(path: Any, planar: bool) -> Features:
     if isinstance(path, str | os.PathLike):
         return vectors.read_features(path, planar=planar)
-    return vectors.vertex_list("the outline", path)
+    return vertex_list("the outline", path)
 
 
 def _local_crs(features: Features, xy: Floats, source: str) -> str:
@@ -149,20 +149,20 @@ def _polygons(features: Features, feature: int | str | None) -> np.ndarray:
     chosen = (
         features.geometries if feature is None else features.geometries[_pick(features, feature)]
     )
-    polygons, rows = vectors.parts(chosen, 2)
+    polygons, rows = parts(chosen, 2)
     if not len(polygons):
-        lines, rows = vectors.parts(chosen, 1)
+        lines, rows = parts(chosen, 1)
         closed = shapely.is_closed(lines) & (shapely.get_num_points(lines) > 3)
         polygons, rows = np.array([shapely.Polygon(line) for line in lines[closed]]), rows[closed]
     if not len(polygons):
         what = name if feature is None else f"feature {feature!r} of {name}"
-        if len(vectors.parts(chosen, 0)[0]):
+        if len(parts(chosen, 0)[0]):
             raise InputError(
                 f"{what} holds points but no polygon; give an outline, or use the points' hull"
             )
         raise InputError(f"{what} holds no polygon or closed line; give an outline")
     if feature is None:
-        vectors.warn_of_surprises(features, rows, "pick one with feature")
+        warn_of_surprises(features, rows, "pick one with feature")
     return polygons
 
 

@@ -56,7 +56,8 @@ def read_table(name: str, text: str) -> tuple[Table, bool]:
     sources.limit(name, text.count("\n") - 1, sources.MAX_ROWS, "rows")
     csv.field_size_limit(max(csv.field_size_limit(), sources.MAX_TEXT_BYTES))  # For long WKT.
     lines = text.split("\n")
-    sample = list(islice(((n, line) for n, line in enumerate(lines, 1) if line.strip()), _SAMPLE))
+    filled = islice(((n, line) for n, line in enumerate(lines, 1) if line.strip()), _SAMPLE)
+    sample = [(n, re.sub(r"\([-+\d.,\s]{99,}\)", "(0 0, 0 0)", line)) for n, line in filled]  # WKT
     _, separator, start, header = max(
         (layout for separator in _SEPARATORS for layout in _layouts(sample, separator)),
         key=lambda layout: layout[0],
