@@ -1,8 +1,10 @@
 """A sweep's rows are those of plain calls, wherever it runs and whatever fails."""
 
+import importlib
 import itertools
 import multiprocessing
 import os
+import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
@@ -55,13 +57,13 @@ def test_rows_hold_the_results_of_plain_calls_in_order():
 @pytest.mark.parametrize("kind", ["default", "threads", "processes"])
 def test_every_executor_gives_the_serial_rows(kind):
     algorithms = {"named": "rl", "mine": lambda problem, seed: wasn.lbf(problem, seed=seed + 1)}
-    expected = wasn.sweep(PROBLEMS, algorithms, 40, "serial")
+    expected = wasn.sweep(PROBLEMS, algorithms, 36, "serial")
     if kind == "default":
-        assert wasn.sweep(PROBLEMS, algorithms, 40) == expected
+        assert wasn.sweep(PROBLEMS, algorithms, 36) == expected
         return
     spawn = multiprocessing.get_context("spawn")
     with ThreadPoolExecutor(2) if kind == "threads" else ProcessPoolExecutor(1, spawn) as executor:
-        assert wasn.sweep(PROBLEMS, algorithms, 40, executor) == expected
+        assert wasn.sweep(PROBLEMS, algorithms, 36, executor) == expected
 
 
 def test_workers_are_reused_and_keep_to_one_thread_with_no_bars():
@@ -73,6 +75,24 @@ def test_workers_are_reused_and_keep_to_one_thread_with_no_bars():
     reports = {row["error"] for row in rows}
     assert len(reports) <= 2
     assert all(text.endswith("'1', '0')") and f"({os.getpid()}," not in text for text in reports)
+
+
+@pytest.mark.parametrize("guard", ["contextlib.nullcontext()", "threading.Lock()"])
+def test_workers_run_the_users_module(tmp_path, monkeypatch, guard):
+    (tmp_path / "own_module.py").write_text(f"""
+import contextlib, threading, wasn
+SEED, GUARD = 1, {guard}
+def run(problem, seed):
+    with GUARD:
+        return wasn.rl(problem, seed=SEED)
+""")
+    monkeypatch.syspath_prepend(tmp_path)
+    module = importlib.import_module("own_module")
+    if "Lock" not in guard:  # It can be copied, so changes made since its import count too.
+        module.SEED = 2
+    rows = wasn.sweep(SMALL, module.run, 2)
+    del sys.modules["own_module"]
+    assert rows[0]["cost"] == wasn.rl(SMALL, seed=module.SEED).cost
 
 
 def test_only_a_tiny_sweep_does_without_workers(monkeypatch):

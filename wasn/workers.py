@@ -10,7 +10,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from types import ModuleType
@@ -41,9 +41,20 @@ def cores() -> int:
 
 
 def pack(value: Any, name: str) -> bytes:
-    """Pickle `value` in a way that also carries lambdas and a notebook's functions."""
+    """Pickle `value` together with the user's own code, from a notebook, script or module.
+
+    Workers then run that code as it is in this process, whatever their copy of the file says.
+    """
     import cloudpickle
 
+    # A module that cannot be copied, because it holds a lock say, is left for workers to import.
+    with suppress(Exception), ExitStack() as registered:
+        for module in _own_modules():
+            known = module.__name__ in cloudpickle.list_registry_pickle_by_value()
+            if not known and not hasattr(module, "__path__"):
+                cloudpickle.register_pickle_by_value(module)
+                registered.callback(cloudpickle.unregister_pickle_by_value, module)
+        return bytes(cloudpickle.dumps(value))
     try:
         return bytes(cloudpickle.dumps(value))
     except Exception as error:  # Objects raise what they like when pickled.
@@ -137,13 +148,24 @@ def _outcome(future: Future[Any]) -> Any:
         return error
 
 
+def _own_modules() -> list[ModuleType]:
+    """Return the Python files of the user's that are imported."""
+    return [
+        module
+        for name, module in list(sys.modules.items())
+        if type(module) is ModuleType
+        and module.__name__ == name
+        and str(vars(module).get("__file__")).endswith(".py")
+        and not is_library(module)
+    ]
+
+
 def _context() -> tuple[Any, ...]:
     """Return what a worker takes from this process, and would not see change."""
     edited = {}
-    for module in list(sys.modules.values()):
-        if type(module) is ModuleType and not is_library(module):
-            with suppress(KeyError, TypeError, OSError):
-                edited[module.__name__] = Path(vars(module)["__file__"]).stat().st_mtime_ns
+    for module in _own_modules():
+        with suppress(OSError):
+            edited[module.__name__] = Path(str(module.__file__)).stat().st_mtime_ns
     return os.getpid(), str(Path.cwd()), list(sys.path), edited
 
 
