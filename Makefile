@@ -1,10 +1,9 @@
 # Each target sets up .venv by itself. docs/notebooks.md gives the same commands without make.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 CODE := $(wildcard wasn tests notebooks benchmarks)
 
-.PHONY: figures test lab bench
+.PHONY: figures test lab bench afresh
 
 # Example: make figures ARGS="03 -p lam 1.0 --out results"
 figures: .venv/installed
@@ -25,8 +24,14 @@ lab: .venv/installed
 bench: .venv/installed-bench
 	$(BIN)/python -m wasn figures $(or $(ARGS),benchmarks/*.ipynb)
 
-# Each marker file is written last, so a step that was interrupted is done again.
-.venv/created:
+# An install that was interrupted can leave half a package, so .venv is then made afresh.
+define install
+@touch .venv/installing
+$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e "$(1)"
+@rm .venv/installing && touch $@
+endef
+
+.venv/created: $(if $(wildcard .venv/installing),afresh)
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \
 	echo "wasn needs Python 3.11 or newer, which '$(PYTHON)' is not." \
 	"Name one, as in: make $(MAKECMDGOALS) PYTHON=python3.12" >&2; exit 1; }
@@ -34,9 +39,7 @@ bench: .venv/installed-bench
 	@touch $@
 
 .venv/installed: pyproject.toml constraints.txt .venv/created
-	$(INSTALL) -e .
-	@touch $@
+	$(call install,.)
 
 .venv/installed-%: .venv/installed
-	$(INSTALL) -e ".[$*]"
-	@touch $@
+	$(call install,.[$*])
