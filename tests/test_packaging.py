@@ -53,7 +53,8 @@ def test_importing_the_package_or_its_command_leaves_heavy_libraries_out():
 
 
 @pytest.mark.skipif(not shutil.which("make"), reason="needs make")
-def test_make_names_a_python_that_will_not_do(tmp_path):
+def test_make_names_a_python_that_will_not_do(tmp_path, monkeypatch):
+    monkeypatch.delenv("MAKEFLAGS", raising=False)
     for name in ("Makefile", "pyproject.toml", "constraints.txt"):
         shutil.copy(ROOT / name, tmp_path)
     (tmp_path / "old.py").write_text("import sys\nsys.version_info = (3, 10)\nexec(sys.argv[2])")
