@@ -1,6 +1,7 @@
 """Progress bars for long work."""
 
 import os
+import sys
 import time
 from typing import Any
 
@@ -14,13 +15,14 @@ def bar(total: float | None, description: str, show: bool | None = None) -> Any:
 
     if show is None:
         show = os.environ.get("WASN_PROGRESS") != "0"
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     layout = "{l_bar}{bar}| {elapsed}<{remaining}{postfix}" if total else None
     return tqdm(
         total=total,
         desc=description,
         disable=not show,
         delay=2,
-        mininterval=0.5,
+        mininterval=0.5 if watched else 5,
         leave=False,
         bar_format=layout,
     )

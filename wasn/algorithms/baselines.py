@@ -34,7 +34,7 @@ def rbf(
 
 
 def lbf(problem: Problem, seed: int = 0) -> Deployment:
-    """Lloyd + Bellman-Ford: Lloyd's algorithm for the sensors and for the FCs, then cheapest routes.
+    """Lloyd + Bellman-Ford: Lloyd's algorithm for sensors and for FCs, then cheapest routes.
 
     Cells are Voronoi cells. These positions are where `rl` starts from the same seed.
     """

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol, TypeVar
 
+from wasn.model.network import State
 from wasn.progress import Progress
 
 ROUNDING = 1e-12
@@ -18,6 +19,13 @@ class Costed(Protocol):
 
 
 S = TypeVar("S", bound=Costed)
+
+
+class Scored(NamedTuple):
+    """A state that is judged by something other than its own cost."""
+
+    cost: float
+    state: State
 
 
 class Run(NamedTuple):

@@ -10,7 +10,7 @@ from wasn.algorithms.loop import MAX_ITERATIONS, TOLERANCE, Run, descend
 from wasn.algorithms.moves import move_in_turn
 from wasn.algorithms.starts import connect, given_start
 from wasn.model import checks, flows
-from wasn.model.checks import Floats
+from wasn.model.checks import Floats, InputError
 from wasn.model.deployment import Deployment, publish
 from wasn.model.network import Network, State
 from wasn.model.problem import Problem
@@ -57,6 +57,8 @@ def rl(
     """
     network, rng = Network.of(problem), checks.generator(seed)
     tol, max_iter = checks.number("tol", tol), checks.count("max_iter", max_iter, least=0)
+    if trace is not None and not callable(trace):
+        raise InputError(f"trace must be a function of (step, positions, cost), not {trace!r}")
     rule = choose(problem, network, routing, batteries=batteries)
     positions = lloyd_start(problem, network, rng) if start is None else given_start(problem, start)
     positions = connect(network, positions, not (isinstance(routing, str) and routing == "direct"))

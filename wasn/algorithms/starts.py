@@ -88,7 +88,7 @@ def _pull_in(network: Network, positions: Floats, relays: bool) -> None:
 
 
 def _serve_fixed_sensors(network: Network, positions: Floats, relays: bool) -> None:
-    """Join the fixed nodes by a spanning tree: free FCs go to its longest gaps, relays to others."""
+    """Span the fixed nodes by a tree: free FCs go to its longest gaps, relays to the others."""
     n, reach = network.n_sensors, math.sqrt(network.radio.range_squared)
     nodes = np.arange(len(positions))
     waiting, fixed_fcs = (nodes[part][network.pinned[part]] for part in (slice(n), slice(n, None)))

@@ -1,6 +1,6 @@
 """Routes that spread the load, so that the first battery empties as late as possible."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -157,7 +157,7 @@ class Tally:
     def __init__(self, n_nodes: int) -> None:
         self._n_nodes = n_nodes
         self._links: list[Ints] = []
-        self._amounts: list[Floats] = []
+        self._amounts: list[Any] = []
 
     def add(self, hops: Ints, amounts: Floats) -> None:
         """Add what each sensor sent to its next hop."""
@@ -166,16 +166,25 @@ class Tally:
         if len(self._links) > 100:
             self.totals()
 
+    def fade(self, factor: float, below: float) -> None:
+        """Scale every amount, and forget the links whose amount falls `below` this."""
+        links, amounts = self.totals()
+        kept = amounts * factor >= below
+        self._links, self._amounts = [links[kept]], [amounts[kept] * factor]
+
     def totals(self) -> tuple[Ints, Floats]:
         """Return the links that were used, and the amount on each."""
-        links, where = np.unique(np.concatenate(self._links), return_inverse=True)
-        amounts = np.bincount(where, np.concatenate(self._amounts))
-        self._links, self._amounts = [links], [amounts]
-        return links, amounts
+        if len(self._links) > 1:
+            links, where = np.unique(np.concatenate(self._links), return_inverse=True)
+            self._links, self._amounts = (
+                [links],
+                [np.bincount(where, np.concatenate(self._amounts))],
+            )
+        return self._links[0], self._amounts[0]
 
 
 def routes_of(links: Ints, rates: Floats, state: State) -> Routes:
-    """Return the shares of a flow, without its cycles. A silent sensor keeps its route in `state`."""
+    """Return the shares of a flow, without its cycles. A silent sensor keeps its old route."""
     n, nodes = len(state.volumes), len(state.positions)
     flow = sparse.csr_array((rates, divmod(links, nodes)), shape=(n, nodes))
     flow.data[flow.data < 1e-13 * flow.data.max()] = 0

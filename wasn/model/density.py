@@ -119,7 +119,7 @@ def event_density(
     ----------
     region : polygon, or what `read_region` returns
     events : (K, 2) array, in the region's coordinates
-    weights : number or (K,) array. The weights of events in the region must not be negative.
+    weights : number or (K,) array, not negative
     bandwidth : the kernel's standard deviation. The default is Scott's rule, spread x K^(-1/6).
         The spread is capped at that of a uniform square of the region's area, so that islands far
         apart are not smoothed flat, and the result is at least 1% of that square's side.
@@ -128,13 +128,10 @@ def event_density(
 
     shape = as_shape(region)
     events = checks.points("events", events)
-    if np.ndim(weights) == 0:
-        weights = checks.per_item("weights", weights, len(events))
-    weights = checks.array("weights", weights, (len(events),))
+    weights = checks.per_item("weights", weights, len(events))
     inside = shapely.intersects_xy(shape, *events.T)
     if not inside.any():
         raise InputError(f"none of the {len(events):,} events lies in the region")
-    checks.per_item("weights", np.where(inside, weights, 0.0), len(events))
     events, weights = events[inside], weights[inside]
     if weights.max() == 0:
         raise InputError("the density has no mass in the region: every event there has weight 0")

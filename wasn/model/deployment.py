@@ -75,8 +75,8 @@ class Deployment:
     def sensor_power(self) -> Floats:
         """(N,) What each sensor spends on sending and receiving. It sums to `power`."""
         links, n = self.flows.tocoo(), self.problem.n_sensors
-        radio = radio_of(self.problem)
-        return _freeze(flows.sensor_power(radio, self.positions, *links.coords, links.data, n))
+        radio, (senders, targets) = radio_of(self.problem), links.coords
+        return _freeze(flows.sensor_power(radio, self.positions, senders, targets, links.data, n))
 
     @cached_property
     def cells(self) -> list[Shape]:
@@ -111,7 +111,10 @@ class Deployment:
     def _rows(self) -> list[tuple[str, str]]:
         problem, ending = self.problem, "converged" if self.converged else "not converged"
         return [
-            ("sensors", f"{problem.n_sensors} ({np.count_nonzero(self.volumes == 0)} idle)"),
+            (
+                "sensors",
+                f"{problem.n_sensors} ({np.count_nonzero(self.volumes == 0)} without a cell)",
+            ),
             ("fusion centres", str(problem.n_fcs)),
             ("lambda", f"{problem.lam:.6g}"),
             ("uncertainty", f"{self.uncertainty:.6g}"),
@@ -126,6 +129,13 @@ class Deployment:
     def _repr_html_(self) -> str:
         rows = "".join(f"<tr><th>{name}</th><td>{value}</td></tr>" for name, value in self._rows())
         return f"<table><caption>Deployment</caption>{rows}</table>"
+
+
+def as_deployment(value: Any) -> Deployment:
+    """Return `value`, which must be a deployment."""
+    if not isinstance(value, Deployment):
+        raise InputError(f"deployment must be a wasn.Deployment, not {type(value).__name__}")
+    return value
 
 
 def _freeze(value: Any) -> Any:
@@ -170,8 +180,7 @@ def lifetime(deployment: Deployment, batteries: Any = 1.0) -> float:
     `batteries` is the energy in each sensor: one number, or one for each. With joules and watts,
     the lifetime is in seconds. A network that spends nothing lives for ever.
     """
-    if not isinstance(deployment, Deployment):
-        raise InputError(f"deployment must be a Deployment, not {type(deployment).__name__}")
-    batteries = checks.per_item("batteries", batteries, deployment.problem.n_sensors, positive=True)
+    n = as_deployment(deployment).problem.n_sensors
+    batteries = checks.per_item("batteries", batteries, n, positive=True)
     drain = float((deployment.sensor_power / batteries).max())
     return 1 / drain if drain else math.inf

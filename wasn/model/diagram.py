@@ -9,14 +9,20 @@ import math
 import numpy as np
 
 from wasn.model.checks import Floats, Ints
-from wasn.model.field import MASS, Field, integrate
-from wasn.model.jit import helper, in_parallel, inlined, kernel
-from wasn.model.kdtree import MAX_DEPTH, KDTree, box_gap_squared, fill_least, gap_squared, skip
+from wasn.model.field import Field, integrate
+from wasn.model.jit import helper, in_parallel, inlined, kernel, signed
+from wasn.model.kdtree import KDTree, box_gap_squared, fill_least
 from wasn.model.polygons import clip, rectangle
 
 SITES_PER_THREAD = 300  # With fewer, starting a thread costs more than it saves.
 LEAVES_PER_TURN = 8
-NEARBY_CAPACITY = 256
+NEAR = 0.7  # A leaf's rivals are the sites in leaves within this many of its widths,
+MAX_RIVALS = 256  # up to this many.
+FIRST_CUTS = 0.6  # Bisectors with a squared distance below this many cell areas are tried first.
+
+# The rows of a table of rivals, and of a table of the subtrees beyond them.
+X, Y, WEIGHT, DISTANCE = range(4)
+NODE, GAP, LEAST = range(3)
 
 _NO_OUTLINES, _NO_STARTS = np.empty((0, 2)), np.empty(0, np.int64)
 
@@ -31,8 +37,7 @@ def measure(
     found = _scan(field, tree, offsets, window, _NO_OUTLINES, _NO_STARTS)
     n = len(offsets)
     volumes, centroids, uncertainties = np.empty(n), np.empty((n, 2)), np.empty(n)
-    total = field.tiles[0, MASS]
-    _unsort(found, tree.order, tree.x, tree.y, total, volumes, centroids, uncertainties)
+    _unsort(found, tree.order, tree.x, tree.y, field.mass, volumes, centroids, uncertainties)
     return volumes, centroids, uncertainties
 
 
@@ -55,9 +60,10 @@ def _scan(
     def work(part: int, parts: int) -> None:
         # One cell can border on every other. Pages that are never touched take no memory.
         spare = np.empty((4, 2 * (n + field.longest_ring) + 64, 2))
-        cuts, nearby = np.empty((n + 4, 3)), np.empty((NEARBY_CAPACITY + MAX_DEPTH, 3))
+        cuts, tables = np.empty((n + 4, 3)), np.empty((2, 4, 2 * MAX_RIVALS))
+        slots = np.empty((2, 2 * MAX_RIVALS), np.uint64)
         _cells(
-            field, tree, weights, least, window, part, parts, spare, cuts, nearby,
+            field, tree, weights, least, window, part, parts, spare, cuts, tables, slots,
             found, vertices, firsts,
         )  # fmt: skip
 
@@ -88,58 +94,68 @@ def _unsort(
     for slot in range(len(order)):
         site, mass = order[slot], found[slot, 0]
         if site < len(volumes):
-            volumes[site], uncertainties[site] = mass / total, found[slot, 3] / total
+            volumes[site], uncertainties[site] = mass / total, max(found[slot, 3], 0.0) / total
             centroids[site, 0] = x[slot] + (found[slot, 1] / mass if mass > 0 else 0.0)
             centroids[site, 1] = y[slot] + (found[slot, 2] / mass if mass > 0 else 0.0)
 
 
 @helper
-def _list_nearby(boxes: Floats, least: Floats, leaf: int, nearby: Floats) -> int:
-    """List nodes that together hold every site: leaves near `leaf`, and whole subtrees beyond.
+def _gather(
+    tree: KDTree,
+    weights: Floats,
+    least: Floats,
+    leaf: int,
+    rivals: Floats,
+    slots: Ints,
+    far: Floats,
+) -> tuple[int, int, float]:
+    """Split all sites into rivals near a leaf and whole subtrees beyond.
 
-    A row is a node, its distance from `leaf`, and the least offset from that row on. The nearest
-    come first, so a cell can stop at the first row that is too far to cut it.
+    Return how many there are of each, and the area per rival.
     """
-    near = max(boxes[leaf, 2] - boxes[leaf, 0], boxes[leaf, 3] - boxes[leaf, 1])
-    nearby[0, 0], nearby[0, 1] = leaf, 0.0
-    rows, ancestor = 1, leaf
-    while ancestor > 1:
-        top = node = ancestor ^ 1
-        while True:
-            gap = box_gap_squared(boxes, node, leaf)
-            if gap < near * near and 2 * node < len(boxes) and rows < NEARBY_CAPACITY - MAX_DEPTH:
-                node *= 2
-                continue
-            gap, row = math.sqrt(gap), rows
-            while nearby[row - 1, 1] > gap:
-                nearby[row, 0], nearby[row, 1] = nearby[row - 1, 0], nearby[row - 1, 1]
-                row -= 1
-            nearby[row, 0], nearby[row, 1] = node, gap
-            rows += 1
-            node = _next_below(node, top)
-            if node == 0:
-                break
-        ancestor >>= 1
-    lowest = np.inf
-    for row in range(rows - 1, -1, -1):
-        lowest = nearby[row, 2] = min(lowest, least[int(nearby[row, 0])])
-    return rows
+    boxes, leaves = tree.boxes, len(tree.starts) - 1
+    left, bottom, right, top = boxes[leaf, 0], boxes[leaf, 1], boxes[leaf, 2], boxes[leaf, 3]
+    near = (NEAR * max(right - left, top - bottom)) ** 2
+    n_rivals, n_far, ancestor = np.uint64(0), 0, leaf
+    root = node = leaf
+    while True:
+        gap = box_gap_squared(boxes, node, leaf)
+        if gap > near or n_rivals > MAX_RIVALS or n_far > MAX_RIVALS:
+            far[NODE, n_far], far[GAP, n_far], far[LEAST, n_far] = node, math.sqrt(gap), least[node]
+            n_far += 1
+        elif node < leaves:
+            node *= 2
+            continue
+        else:
+            left, right = min(left, boxes[node, 0]), max(right, boxes[node, 2])
+            bottom, top = min(bottom, boxes[node, 1]), max(top, boxes[node, 3])
+            first, end = tree.starts[node - leaves], tree.starts[node - leaves + 1]
+            for slot in range(np.uint64(first), np.uint64(end)):
+                rivals[X, n_rivals], rivals[Y, n_rivals] = tree.x[slot], tree.y[slot]
+                rivals[WEIGHT, n_rivals], slots[n_rivals] = weights[slot], slot
+                n_rivals += np.uint64(weights[slot] < np.inf)
+        node = _next_below(node, root)
+        if node == 0:
+            if ancestor == 1:
+                return signed(n_rivals), n_far, (right - left) * (top - bottom) / n_rivals
+            root = node = ancestor ^ 1
+            ancestor >>= 1
 
 
 @inlined
-def _next_below(node: int, top: int) -> int:
-    """Return the node that follows `node`'s descendants within the subtree `top`, or 0."""
-    while node != top and node & 1:
+def _next_below(node: int, root: int) -> int:
+    """Return the node that follows `node`'s descendants within the subtree `root`, or 0."""
+    while node != root and node & 1:
         node >>= 1
-    return 0 if node == top else node + 1
+    return 0 if node == root else node + 1
 
 
 @inlined
-def _radius(cell: Floats, m: int) -> float:
+def _radius_squared(cell: Floats, m: int) -> float:
     farthest = 0.0
     for k in range(m):
         farthest = max(farthest, cell[k, 0] * cell[k, 0] + cell[k, 1] * cell[k, 1])
-    return math.sqrt(farthest)
+    return farthest
 
 
 @inlined
@@ -149,12 +165,12 @@ def _may_cut(
     """Could a site in this box, with an offset `excess` above the cell's, win any vertex?"""
     left, right = boxes[node, 0] - x, boxes[node, 2] - x
     bottom, top = boxes[node, 1] - y, boxes[node, 3] - y
-    wins = False
+    margin = np.inf
     for k in range(m):
         u, v = cell[k, 0], cell[k, 1]
         dx, dy = min(max(u, left), right), min(max(v, bottom), top)
-        wins |= dx * (dx - 2 * u) + dy * (dy - 2 * v) + excess <= 0
-    return wins
+        margin = min(margin, dx * (dx - 2 * u) + dy * (dy - 2 * v))
+    return margin + excess <= 0
 
 
 @helper
@@ -164,50 +180,76 @@ def _cell(
     least: Floats,
     window: Floats,
     slot: int,
-    nearby: Floats,
+    rivals: Floats,
+    slots: Ints,
+    far: Floats,
+    gathered: tuple[int, int, float],
     spare: Floats,
     cuts: Floats,
-) -> tuple[Floats, int, int]:
-    """Return one convex cell, its number of vertices, and how many `cuts` bound it."""
-    boxes, leaves = tree.boxes, len(tree.starts) - 1
+) -> tuple[int, int, int]:
+    """Return which polygon of `spare` is the cell, its size, and how many `cuts` bound it."""
+    n_rivals, n_far, area = gathered
+    leaves, queue = len(tree.starts) - 1, slots[1]
     x, y, weight = tree.x[slot], tree.y[slot], weights[slot]
-    cell, other = spare[0], spare[1]
-    m = rectangle(window[0] - x, window[1] - y, window[2] - x, window[3] - y, cell)
+    m = rectangle(window[0] - x, window[1] - y, window[2] - x, window[3] - y, spare[0])
     for k in range(4):
         a, b = (k & 1 ^ 1) * (k - 1.0), (k & 1) * (k - 2.0)  # Left, down, right, up.
-        cuts[k, 0], cuts[k, 1], cuts[k, 2] = a, b, a * cell[k & 2, 0] + b * cell[k & 2, 1]
-    n_cuts, radius = 4, _radius(cell, m)
-    for row in range(len(nearby)):
-        gap = nearby[row, 1]
-        if gap > radius and gap * (gap - 2 * radius) > weight - nearby[row, 2]:
-            break
-        top = node = int(nearby[row, 0])
-        while node:
-            if not _may_cut(cell, m, x, y, boxes, node, least[node] - weight):
-                node = _next_below(node, top)
-                continue
-            if node < leaves:
-                node *= 2
-                continue
-            first, end = tree.starts[node - leaves], tree.starts[node - leaves + 1]
-            for rival in range(np.uint64(first), np.uint64(end)):
-                a, b = tree.x[rival] - x, tree.y[rival] - y
-                c = (a * a + b * b + (weights[rival] - weight)) / 2
-                reach = -np.inf
-                for k in range(m):
-                    reach = max(reach, a * cell[k, 0] + b * cell[k, 1])
-                if reach > c:
-                    m = clip(cell, m, a, b, c, other)
-                    cell, other = other, cell
-                    if m < 3:
-                        return cell, 0, 0
-                    cuts[n_cuts, 0], cuts[n_cuts, 1], cuts[n_cuts, 2] = a, b, c
-                    n_cuts += 1
-                elif (a == 0) & (b == 0) & (c == 0) and tree.order[rival] < tree.order[slot]:
-                    return cell, 0, 0
-            radius = _radius(cell, m)
-            node = _next_below(node, top)
-    return cell, m, n_cuts
+        cuts[k, 0], cuts[k, 1], cuts[k, 2] = a, b, a * spare[0, k & 2, 0] + b * spare[0, k & 2, 1]
+    for k in range(n_rivals):  # The signed square of the distance to each bisector.
+        a, b = rivals[X, k] - x, rivals[Y, k] - y
+        c = (a * a + b * b + (rivals[WEIGHT, k] - weight)) / 2
+        rivals[DISTANCE, k] = c * abs(c) / (a * a + b * b)
+
+    side, n_cuts, row, node, root = 0, 4, -2, 0, 0
+    close, radius = FIRST_CUTS * area, 0.0
+    while row < n_far or node:
+        # Queue the closest rivals; then all that are near enough to cut; then, one by one, the
+        # leaves beyond them that are. NaN, the mark of a coincident site, is in the first batch.
+        queued = np.uint64(0)
+        if row == -2:
+            for k in range(n_rivals):
+                queue[queued] = slots[0, k]
+                queued += np.uint64(not rivals[DISTANCE, k] > close)
+            row += 1
+        elif row == -1:
+            radius = _radius_squared(spare[side], m)
+            for k in range(n_rivals):
+                queue[queued] = slots[0, k]
+                queued += np.uint64((rivals[DISTANCE, k] > close) & (rivals[DISTANCE, k] < radius))
+            row += 1
+        elif node == 0:
+            radius = math.sqrt(_radius_squared(spare[side], m))
+            while row < n_far and node == 0:
+                gap = far[GAP, row]
+                if (gap <= radius) | (gap * (gap - 2 * radius) <= weight - far[LEAST, row]):
+                    root = node = int(far[NODE, row])
+                row += 1
+        elif not _may_cut(spare[side], m, x, y, tree.boxes, node, least[node] - weight):
+            node = _next_below(node, root)
+        elif node < leaves:
+            node *= 2
+        else:
+            for rival in range(tree.starts[node - leaves], tree.starts[node - leaves + 1]):
+                queue[queued] = rival
+                queued += np.uint64(1)
+            node = _next_below(node, root)
+
+        for rival in queue[:queued]:
+            a, b = tree.x[rival] - x, tree.y[rival] - y
+            c = (a * a + b * b + (weights[rival] - weight)) / 2
+            reach = -np.inf
+            for k in range(m):
+                reach = max(reach, a * spare[side, k, 0] + b * spare[side, k, 1])
+            if reach > c:
+                m = clip(spare[side], m, a, b, c, spare[side ^ 1])
+                side ^= 1
+                if m < 3:
+                    return side, 0, 0
+                cuts[n_cuts, 0], cuts[n_cuts, 1], cuts[n_cuts, 2] = a, b, c
+                n_cuts += 1
+            elif (a == 0) & (b == 0) & (c == 0) & (tree.order[rival] < tree.order[slot]):
+                return side, 0, 0
+    return side, m, n_cuts
 
 
 @kernel
@@ -221,32 +263,32 @@ def _cells(
     parts: int,
     spare: Floats,
     cuts: Floats,
-    nearby: Floats,
+    tables: Floats,
+    slots: Ints,
     found: Floats,
     vertices: Floats,
     firsts: Ints,
 ) -> None:
-    leaves = len(tree.starts) - 1
+    leaves, rivals, far = len(tree.starts) - 1, tables[0], tables[1]
     for leaf in range(leaves):
         if leaf // LEAVES_PER_TURN % parts != part:
             continue
-        rows = _list_nearby(tree.boxes, least, leaves + leaf, nearby)
+        gathered = _gather(tree, weights, least, leaves + leaf, rivals, slots[0], far)
         for slot in range(tree.starts[leaf], tree.starts[leaf + 1]):
             for column in range(5):
                 found[slot, column] = 0.0
             if weights[slot] == np.inf:
                 continue
-            cell, m, n_cuts = _cell(tree, weights, least, window, slot, nearby[:rows], spare, cuts)
-            if m == 0:
-                continue
-            x, y = tree.x[slot], tree.y[slot]
+            side, m, n_cuts = _cell(
+                tree, weights, least, window, slot, rivals, slots, far, gathered, spare, cuts
+            )
+            cell, x, y = spare[side], tree.x[slot], tree.y[slot]
             found[slot, 4] = m
             if len(firsts):
                 for k in range(m):
                     vertices[firsts[slot] + k, 0] = x + cell[k, 0]
                     vertices[firsts[slot] + k, 1] = y + cell[k, 1]
-                continue
-            mass, sum_x, sum_y, second = integrate(field, cell, m, x, y, cuts[:n_cuts], spare[2:])
-            if mass > 0:
-                found[slot, 0], found[slot, 1], found[slot, 2] = mass, sum_x, sum_y
-                found[slot, 3] = max(second, 0.0)
+            elif m:
+                moments = integrate(field, cell, m, x, y, cuts[:n_cuts], spare[2:])
+                if moments[0] > 0:
+                    found[slot, 0], found[slot, 1], found[slot, 2], found[slot, 3] = moments

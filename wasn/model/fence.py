@@ -111,7 +111,7 @@ def nearest_allowed(fence: Fence, x: float, y: float) -> tuple[float, float]:
                 distance = (at_x - x) * (at_x - x) + (at_y - y) * (at_y - y)
                 if distance < best:
                     best, best_x, best_y = distance, at_x, at_y
-        node = skip(node) if started else 1
+        node = skip(node) if started else np.int64(1)
         if node == 1 and started:
             return best_x, best_y
         started = True

@@ -38,6 +38,11 @@ class Field(NamedTuple):
     table: Floats  # See polygons.row_integrals.
     longest_ring: int
 
+    @property
+    def mass(self) -> float:
+        """The integral over the region of the density, scaled so that its peak is 1."""
+        return self.tiles[0, MASS]
+
 
 def prepare(shape: Shape, grid: Grid | None) -> Field:
     """Return the field of a region, with a uniform density if `grid` is None."""
@@ -61,7 +66,7 @@ def prepare(shape: Shape, grid: Grid | None) -> Field:
         max(sizes, default=4),
     )
     _fill_moments(field, np.empty((field.longest_ring + 4, 2)))
-    if not field.tiles[0, MASS] > ROUNDING * _mass_of_pixels(field):
+    if not field.mass > ROUNDING * _mass_of_pixels(field):
         raise InputError("the density has no mass in the region: it is 0 everywhere there")
     return field
 

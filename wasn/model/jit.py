@@ -9,12 +9,16 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 
 from wasn.model.checks import InputError
 
 # Kernels never allocate: callers pass their outputs and scratch space. That lets numba drop its
 # reference counting, which would otherwise cost more than the geometry. There is no fastmath.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER = _OPTIONS | {"no_cpython_wrapper": True}
+
+signed: Any = np.int64  # Kernels count in unsigned integers where that saves a check on each index.
 
 
 def kernel(function: Any) -> Any:
@@ -30,12 +34,12 @@ def kernel(function: Any) -> Any:
 
 def helper(function: Any) -> Any:
     """Compile a function that only other kernels call."""
-    return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
+    return numba.njit(function, **_INNER)
 
 
 def inlined(function: Any) -> Any:
     """Compile a small helper into each of its callers."""
-    return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+    return numba.njit(function, forceinline=True, **_INNER)
 
 
 @cache

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wasn.model.checks import Floats, Ints
-from wasn.model.jit import helper, inlined, kernel
+from wasn.model.jit import helper, inlined, kernel, signed
 
 LEAF_SIZE = 10
 MAX_DEPTH = 64
@@ -82,7 +82,7 @@ def _partition(key: Floats, other: Floats, order: Ints, low: int, high: int, piv
         other[slot], other[end] = other[end], other[slot]
         order[slot], order[end] = order[end], order[slot]
         end += np.uint64(value < pivot)
-    return np.int64(end)  # type: ignore[return-value]
+    return signed(end)
 
 
 @helper

@@ -7,7 +7,7 @@ are the integrals of 1, x, y and x^2 + y^2 over it.
 import numpy as np
 
 from wasn.model.checks import Floats
-from wasn.model.jit import helper, inlined
+from wasn.model.jit import helper, inlined, signed
 
 Moments = tuple[float, float, float, float]
 
@@ -37,7 +37,7 @@ def clip(polygon: Floats, m: int, a: float, b: float, c: float, out: Floats) -> 
     This is Sutherland and Hodgman's algorithm. Where a polygon that is not convex falls into
     pieces, they stay joined by edges of no width, which add nothing to any integral.
     """
-    size = np.uint64(0)  # Unsigned indices need no check for wrapping round.
+    size = np.uint64(0)
     x0, y0 = polygon[m - 1, 0], polygon[m - 1, 1]
     over0 = a * x0 + b * y0 - c
     for k in range(m):
@@ -52,7 +52,7 @@ def clip(polygon: Floats, m: int, a: float, b: float, c: float, out: Floats) -> 
         out[size, 0], out[size, 1] = x1, y1
         size += np.uint64(over1 <= 0)
         x0, y0, over0 = x1, y1, over1
-    return np.int64(size)  # type: ignore[return-value]
+    return signed(size)
 
 
 @helper
@@ -76,7 +76,9 @@ def row_integrals(x: Floats, values: Floats) -> Floats:
     a, b = x[:-1], x[1:]
     table = np.zeros((*values.shape, 4))
     table[..., 0] = values
-    for power, mean in enumerate([1, (a + b) / 2, (a * a + a * b + b * b) / 3], start=1):
+    for power, mean in enumerate(
+        [np.ones_like(a), (a + b) / 2, (a * a + a * b + b * b) / 3], start=1
+    ):
         np.cumsum((values * ((b - a) * mean))[:, :-1], axis=1, out=table[:, 1:, power])
     return table
 
@@ -110,6 +112,8 @@ def pixel_moments(
         per_u, per_v = 1 / du, 1 / dv
         step_i, step_j = (1 if du > 0 else -1), (1 if dv > 0 else -1)
         t = 0.0
+        if dv == 0:  # A level edge adds nothing.
+            t, i = 1.0, _pixel(x, u + du + px)
         while t < 1:
             leave_i = leave_j = np.inf
             if du != 0 and 0 <= i + step_i < len(x) - 1:

@@ -82,7 +82,7 @@ class Problem:
     rho_tx: float = 0.0
     max_range: float | None = None
     keep_out: Any = None
-    fixed: Mapping[int, Any] = FixedNodes({})  # noqa: RUF009 (it is immutable)
+    fixed: Mapping[int, Any] = FixedNodes({})
 
     def __post_init__(self) -> None:
         checked = vars(self)

@@ -1,14 +1,14 @@
 """The area to be sensed."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import shapely
 
 from wasn.model.checks import LARGEST_COORDINATE, InputError
 
-Shape = shapely.Polygon | shapely.MultiPolygon
+Shape: TypeAlias = shapely.Polygon | shapely.MultiPolygon
 
 MAX_VERTICES = 5_000_000
 
