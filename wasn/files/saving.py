@@ -1,0 +1,144 @@
+"""Saving a deployment as JSON, and loading it again. docs/api.md describes the format."""
+
+import base64
+import json
+import math
+import os
+import warnings
+import zlib
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+import shapely.geometry
+from scipy import sparse
+
+from wasn.files.atomic import write_atomic
+from wasn.model import checks
+from wasn.model.checks import InputError
+from wasn.model.density import Grid
+from wasn.model.deployment import Deployment, as_deployment
+from wasn.model.problem import Problem
+from wasn.model.region import Region
+from wasn.model.routing import evaluate
+
+FORMAT, VERSION = "wasn-deployment", 1
+MAX_PIXELS = 100_000_000
+
+_NUMBERS = ("n_sensors", "n_fcs", "lam", "beta", "rho", "kappa", "alpha", "rho_tx", "max_range")
+_EVENT_FACTS = ("n_events", "n_outside", "bandwidth")
+
+
+def save(deployment: Deployment, path: str | os.PathLike[str]) -> None:
+    """Write a deployment and its whole problem to a JSON file, wholly or not at all.
+
+    A density is saved as the grid that it was integrated on, so a function needs no code to load.
+    """
+    d = as_deployment(deployment)
+    links = d.shares.tocoo()
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "cost": d.cost,
+        "uncertainty": d.uncertainty,
+        "power": d.power,
+        "converged": d.converged,
+        "interrupted": d.interrupted,
+        "work": d.work,
+        "problem": _problem_to_json(d.problem),
+        "positions": d.positions,
+        "offsets": d.offsets,
+        "shares": {"from": links.coords[0], "to": links.coords[1], "share": links.data},
+        "history": d.history,
+    }
+    write_atomic(path, json.dumps(document, allow_nan=False, default=np.ndarray.tolist) + "\n")
+
+
+def load(path: str | os.PathLike[str]) -> Deployment:
+    """Read a deployment that `save` wrote. Nothing in the file is run as code."""
+    try:
+        document = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not a saved deployment: it is not JSON ({error})") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f'{path} is not a saved deployment: it lacks "format": "{FORMAT}"')
+    if document.get("version") != VERSION:
+        raise InputError(
+            f"{path} has format version {document.get('version')!r}, but this wasn reads "
+            f"version {VERSION}; a newer wasn may read it"
+        )
+    try:
+        deployment = _deployment_from_json(document)
+        saved_cost = checks.number("cost", document["cost"])
+    except KeyError as error:
+        raise InputError(f"{path} is damaged: it lacks {error}") from None
+    except (
+        ValueError,
+        TypeError,
+        AttributeError,
+        zlib.error,
+        shapely.errors.ShapelyError,
+    ) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    if not math.isclose(deployment.cost, saved_cost, rel_tol=1e-6):
+        warnings.warn(
+            f"{path} gives the cost as {saved_cost:.8g}, but its nodes, cells and routes cost "
+            f"{deployment.cost:.8g}",
+            stacklevel=2,
+        )
+    return deployment
+
+
+def _deployment_from_json(document: dict[str, Any]) -> Deployment:
+    problem, links = _problem_from_json(document["problem"]), document["shares"]
+    positions = checks.points("positions", document["positions"], problem.n_nodes)
+    shares = sparse.coo_array(
+        (links["share"], (links["from"], links["to"])), shape=(problem.n_sensors, problem.n_nodes)
+    )
+    scored = evaluate(problem, positions, shares, document["offsets"])
+    run: dict[str, Any] = {
+        "history": checks.array("history", document["history"], (None,)),
+        "converged": bool(document["converged"]),
+        "interrupted": bool(document["interrupted"]),
+        "work": checks.count("work", document["work"], least=0),
+    }
+    return replace(scored, **run)
+
+
+def _problem_to_json(problem: Problem) -> dict[str, Any]:
+    site, region = problem._site, problem.region
+    grid = site.grid
+    return {name: getattr(problem, name) for name in _NUMBERS} | {
+        "fixed": [[node, *place] for node, place in problem.fixed.items()],
+        "region": shapely.geometry.mapping(site.shape),
+        "ground": {"crs": region.crs, "source_crs": region.source_crs}
+        if isinstance(region, Region)
+        else None,
+        "keep_out": site.keep_out and shapely.geometry.mapping(site.keep_out),
+        "density": grid
+        and {name: getattr(grid, name) for name in ("x", "y", *_EVENT_FACTS)}
+        | {"values": base64.b64encode(zlib.compress(grid.values.astype("<f8").tobytes())).decode()},
+    }
+
+
+def _problem_from_json(saved: dict[str, Any]) -> Problem:
+    shape = shapely.geometry.shape(saved["region"])
+    return Problem(
+        region=Region(shape, **saved["ground"]) if saved["ground"] else shape,
+        density=saved["density"] and _grid_from_json(saved["density"]),
+        keep_out=saved["keep_out"] and shapely.geometry.shape(saved["keep_out"]),
+        fixed={node: (x, y) for node, x, y in saved["fixed"]},
+        **{name: saved[name] for name in _NUMBERS},
+    )
+
+
+def _grid_from_json(saved: dict[str, Any]) -> Grid:
+    shape = len(saved["y"]) - 1, len(saved["x"]) - 1
+    pixels = checks.count("the density's number of pixels", shape[0] * shape[1], most=MAX_PIXELS)
+    packed = zlib.decompressobj().decompress(base64.b64decode(saved["values"]), 8 * pixels + 8)
+    values = np.frombuffer(packed, "<f8").reshape(shape)
+    return Grid(saved["x"], saved["y"], values, *(saved[name] for name in _EVENT_FACTS))
