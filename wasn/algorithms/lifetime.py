@@ -100,7 +100,10 @@ def _first_layouts(
             f"(an RMS distance of {math.sqrt(sharpest.uncertainty):.4g})"
         )
     below, above = tradeoff.bracket(
-        lambda at: rl(at, start=sharpest), problem, lambda d: d.uncertainty > limit, 5
+        lambda at: searched(at, seed, START_EFFORT / 5 * effort, sharpest),
+        problem,
+        lambda found: found.uncertainty > limit,
+        halvings=4,
     )
     yield below or sharpest
     near = below or above or sharpest
@@ -155,7 +158,7 @@ def _within_limit(network: Network, positions: Floats, offsets: Floats, limit: f
 class _Market:
     """Prices, and the positions, offsets and flows that follow them.
 
-    Cheapest routes flip as prices cross, so offsets and flows are running means of the recent ones.
+    Cheapest routes flip as prices cross, so nodes move by a running mean of the recent flows.
     """
 
     def __init__(
@@ -179,7 +182,7 @@ class _Market:
         n, radio, tree = network.n_sensors, network.radio, kdtree.build(self.positions)
         routes, costs = cheapest_routes(radio, tree, prices, network.exit_costs, self.hops)
         self.hops, sensors = routes.targets, np.arange(n)
-        self.offsets = self.offsets + memory * (network.kappa * costs - self.offsets)
+        self.offsets = network.kappa * costs
         state = network.measure(self.positions, tree, routes, costs, self.offsets)
         power = flows.sensor_power(radio, self.positions, sensors, self.hops, state.outflow, n)
 

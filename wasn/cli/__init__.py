@@ -11,7 +11,8 @@ from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from wasn.cli import figures, plan
+import wasn.cli.figures as figures
+import wasn.cli.plan as plan
 from wasn.model.checks import InputError
 
 COMMANDS = {

@@ -13,6 +13,7 @@ from wasn.model.network import Network, State
 
 GAP = 1e-9  # The relative duality gap at which the linear programme is solved.
 FIRST_NEIGHBOURS = 12
+DEAREST = 1e9  # The largest coefficient in the scaled programme.
 
 AUGMENTATION_STEPS = 5000
 AUGMENTATION_EXPONENT = 30.0
@@ -96,9 +97,14 @@ def _programme(
     # HiGHS's tolerances are absolute, so rates are counted in mean rates of a sensor, and drains
     # in the drain that the cheapest routes would have if all batteries shared it evenly.
     rate, drain = network.kappa / n, state.power / batteries.sum()
-    power = (leaves * energies + radio.rho * enters) * rate
+    # Where the cheapest routes cost next to nothing, other links can be too dear for HiGHS to read.
+    dearest = DEAREST * drain * batteries.min() / rate
+    useless = (energies + radio.rho * np.r_[targets < n, 0] > dearest)[:-1]
+    useless &= targets != state.routes.targets[senders]
+    power = (leaves * energies.clip(0, dearest) + min(radio.rho, dearest) * enters) * rate
     limit = sparse.csr_array((np.ones(n), (np.arange(n), np.full(n, len(links)))), power.shape)
     bounds = np.tile([0, np.inf], (shape[1], 1))
+    bounds[np.flatnonzero(useless), 1] = 0
     objective = np.r_[np.zeros(len(links)), 1]
     if longest is not None:
         objective = power.sum(axis=0) * n / state.power

@@ -16,7 +16,7 @@ from wasn.model.checks import InputError
 # Kernels never allocate: callers pass their outputs and scratch space. That lets numba drop its
 # reference counting, which would otherwise cost more than the geometry. There is no fastmath.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER = _OPTIONS | {"no_cpython_wrapper": True}
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 
 signed: Any = np.int64  # Kernels count in unsigned integers where that saves a check on each index.
 
