@@ -26,6 +26,8 @@ def cells(region, sites, offsets):
     for i, site in enumerate(sites):
         cell = shapely.box(*region.bounds)
         for j, other in enumerate(sites):
+            if ((sites[:j] == other).all(axis=1) & (offsets[:j] == offsets[j])).any():
+                continue  # GEOS can lose a polygon that is cut twice along one line.
             length = np.hypot(*(other - site))
             if length == 0:
                 cell = shapely.Polygon() if (offsets[j], j) < (offsets[i], i) else cell

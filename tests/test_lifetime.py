@@ -100,7 +100,8 @@ def test_joule_sized_costs_change_nothing(how):
 
 @pytest.mark.parametrize(
     "problem",
-    [wasn.paper_problem(), wasn.Problem(SQUARE, 60, 1), wasn.Problem(oracle.U_SHAPE, 25, 2, alpha=4),
+    [wasn.paper_problem(), wasn.Problem(SQUARE, 60, 1),
+     wasn.Problem(oracle.U_SHAPE, 25, 2, alpha=4),
      wasn.Problem(SQUARE, 30, 2, rho=2, rho_tx=2)],
 )  # fmt: skip
 @pytest.mark.parametrize("equal", [True, False])

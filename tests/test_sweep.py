@@ -12,7 +12,8 @@ from functools import partial
 import pytest
 
 import wasn
-from wasn import experiments, workers
+from wasn.experiments import sweep as experiments
+from wasn.experiments import workers
 
 SQUARE = wasn.paper_problem().region
 PROBLEMS = [

@@ -18,9 +18,9 @@ import psutil
 import pytest
 
 import wasn
-from wasn import experiments
+from wasn.experiments import sweep as experiments
+from wasn.experiments.identity import digest
 from wasn.files.store import Store
-from wasn.identity import digest
 
 SQUARE = wasn.paper_problem().region
 SMALL = wasn.Problem(SQUARE, 6, 1)
@@ -159,8 +159,8 @@ def test_an_interrupted_search_stops_the_sweep_and_is_not_stored(store):
 
 
 SCRIPT = """
-import json, pathlib, time, wasn, wasn.workers
-wasn.workers.cores = lambda: 2
+import json, pathlib, time, wasn, wasn.experiments.workers
+wasn.experiments.workers.cores = lambda: 2
 
 def logged(problem, seed):
     while seed >= 10 and seed % 2 and not pathlib.Path("go").exists():

@@ -10,7 +10,7 @@ from wasn.algorithms.baselines import cl, lbf, rbf
 from wasn.algorithms.lifetime import maximize_lifetime
 from wasn.algorithms.rl import rl
 from wasn.algorithms.search import search
-from wasn.experiments import sweep
+from wasn.experiments.sweep import sweep
 from wasn.files.densities import read_density
 from wasn.files.nodes import read_nodes
 from wasn.files.regions import read_region

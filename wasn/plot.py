@@ -154,7 +154,7 @@ def tradeoff(
     ax, lines = _axes(ax, title), []
     for name, groups in runs.items():
         every = np.concatenate(list(groups.values()))
-        ax.plot(*every.T, ".", color=style(name)["color"], alpha=0.25, ms=3, mew=0, rasterized=True)
+        ax.plot(*every.T, ".", color=style(name)["color"], alpha=0.45, ms=4, mew=0, rasterized=True)
         medians = np.array([np.median(groups[lam], axis=0) for lam in sorted(groups)])
         lines += ax.plot(*medians.T, linewidth=1.2, zorder=3, **style(name))
     legend = ax.legend(lines, list(runs), frameon=False, loc="upper right")
@@ -211,6 +211,8 @@ def _cells(d: Deployment, ax: Axes, **look: Any) -> None:
 
 def _links(d: Deployment, ax: Axes, **look: Any) -> None:
     ends = d.positions[np.column_stack(d.flows.tocoo().coords)]
+    if len(ends) == 0:
+        return
     if len(ends) > _MOST_CELLS:  # One broken line is far lighter than a million short ones.
         ends = np.pad(ends, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan).reshape(1, -1, 2)
         look |= {"linewidths": np.mean(look["linewidths"]), "linestyles": "solid"}

@@ -1,8 +1,12 @@
-"""Progress bars for long work."""
+"""Long work: showing its progress, and hearing Ctrl-C."""
 
 import os
+import signal
 import sys
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -54,3 +58,18 @@ class Progress:
     def __exit__(self, *error: object) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+@contextmanager
+def handling(number: int, handler: Any) -> Iterator[None]:
+    """Give a signal this handler within the block, unless it is ignored or out of our reach."""
+    previous = signal.getsignal(number)
+    elsewhere = threading.current_thread() is not threading.main_thread()
+    if elsewhere or previous in (None, signal.SIG_IGN):
+        yield
+        return
+    signal.signal(number, handler)
+    try:
+        yield
+    finally:
+        signal.signal(number, previous)

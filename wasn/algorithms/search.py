@@ -2,9 +2,7 @@
 
 import math
 import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -21,9 +19,8 @@ from wasn.model.checks import Floats
 from wasn.model.deployment import Deployment, publish
 from wasn.model.network import Disconnected, Network, State
 from wasn.model.problem import Problem
-from wasn.progress import Progress
+from wasn.progress import Progress, handling
 
-ITERATIONS = 60_000  # The default effort, in iterations of a network of 40 to 250 sensors.
 STRIDE, MOMENTUM = 1.5, 0.7
 HOT, COLD = 0.035, 0.004  # Temperatures, as fractions of the cost per sensor.
 LOOSE = 1e-3  # A trial stops descending at this gain, in the same unit.
@@ -44,14 +41,14 @@ def search(
     """Search for the cheapest deployment, starting from the result of `rl`.
 
     The result satisfies Theorem 1 and never costs more than ``rl(problem, seed, start=start)``.
-    Its `history` is RL's, followed by each new best cost. Ctrl-C ends the search early and
-    returns the best so far, marked `interrupted`.
+    Its `history` is RL's, followed by each new best cost. Once RL has finished, Ctrl-C ends
+    the search early and returns the best so far, marked `interrupted`.
 
     Parameters
     ----------
     effort : how much work to do, as a multiple of the default. Work is counted in cells computed,
-        so a seed gives the same result however fast the machine is. The default is 60,000 cells
-        per sensor from 40 to 250 sensors, fewer per sensor below that, and 15 million above.
+        so a seed gives the same result however fast the machine is. The default is 2,000 N^2
+        cells for N sensors, and at most 25 million.
     start : as for `rl`.
     progress : whether to show a bar on a long run. The default is yes, unless WASN_PROGRESS=0.
 
@@ -66,8 +63,9 @@ def search(
     network = Network.of(problem)
     with Progress("search", budget, progress) as bar:
         run = _Search(network, first, np.random.default_rng([seed, 1]), budget, bar)
+        # Raised inside a call to a kernel, Ctrl-C can become a SystemError, so it sets a flag.
         try:
-            with _gentle_interrupt(run):
+            with handling(signal.SIGINT, lambda *_: setattr(run, "interrupted", True)):
                 run.anneal()
         except KeyboardInterrupt:
             run.interrupted = True
@@ -80,22 +78,7 @@ def search(
 
 def default_work(n_sensors: int) -> float:
     """Return how many cells a search computes at an effort of 1."""
-    return ITERATIONS * min(n_sensors, 250) * min(n_sensors / 40, 1)
-
-
-@contextmanager
-def _gentle_interrupt(run: "_Search") -> Iterator[None]:
-    """Make Ctrl-C set a flag: raised inside a call to a kernel, it can become a SystemError."""
-    if threading.current_thread() is not threading.main_thread() or (
-        signal.getsignal(signal.SIGINT) is not signal.default_int_handler
-    ):
-        yield
-        return
-    signal.signal(signal.SIGINT, lambda *_: setattr(run, "interrupted", True))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+    return min(2000 * n_sensors**2, 25_000_000)
 
 
 class _Search:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from wasn.algorithms.rl import rl
 from wasn.algorithms.search import search
@@ -73,6 +74,7 @@ def within_budget(
     def fits(deployment: Deployment) -> bool:
         return deployment.power <= watts
 
+    interrupted = False
     try:
         sharpest = solve(problem.replace(lam=0.0), 0.3, start)
         if fits(sharpest):
@@ -85,9 +87,11 @@ def within_budget(
     except KeyboardInterrupt:
         if not any(map(fits, seen)):
             raise
+        interrupted = True
     if not any(map(fits, seen)):
         raise InputError(
             f"a power budget of {watts:.4g} W cannot be met: the least power found is "
             f"{min(d.power for d in seen):.4g} W; allow more, or add FCs"
         )
-    return min(filter(fits, seen), key=lambda deployment: deployment.uncertainty)
+    best = min(filter(fits, seen), key=lambda deployment: deployment.uncertainty)
+    return replace(best, interrupted=interrupted)

@@ -4,16 +4,15 @@ import argparse
 import re
 import signal
 import sys
-import threading
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn
 
 import wasn.cli.figures as figures
 import wasn.cli.plan as plan
 from wasn.model.checks import InputError
+from wasn.progress import handling
 
 COMMANDS = {
     "figures": (figures, "run the notebooks, and write their figures and tables"),
@@ -35,7 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         The exit status: 0 for success, 2 for bad input, 130 after Ctrl-C, 1 for other failures.
     """
     try:
-        with warnings.catch_warnings(), _terminate_as_interrupt():
+        # `kill` and job time-outs then clean up as Ctrl-C does.
+        with warnings.catch_warnings(), handling(signal.SIGTERM, signal.default_int_handler):
             warnings.showwarning = _show_warning
             args = _parser().parse_args(argv)
             return COMMANDS[args.command][0].run(args) or 0
@@ -71,19 +71,6 @@ def _parser() -> argparse.ArgumentParser:
     for name, (module, summary) in COMMANDS.items():
         module.add_arguments(commands.add_parser(name, help=summary, description=summary))
     return parser
-
-
-@contextmanager
-def _terminate_as_interrupt() -> Iterator[None]:
-    """Let `kill` and job time-outs clean up as Ctrl-C does."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)
 
 
 def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:

@@ -9,11 +9,12 @@ import secrets
 import shutil
 import signal
 import tempfile
-import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+from wasn.progress import handling
 
 SCRATCH = ".wasn-"  # Begins the name of everything that is still being written.
 FORMULA_STARTS = ("=", "+", "-", "@")
@@ -146,15 +147,10 @@ def _replace(source: Path, target: Path) -> None:
 @contextmanager
 def _interrupt_delayed() -> Iterator[None]:
     """Hold Ctrl-C back until the block ends."""
-    previous = signal.getsignal(signal.SIGINT)
-    if previous is None or threading.current_thread() is not threading.main_thread():
-        yield
-        return
     caught: list[int] = []
-    signal.signal(signal.SIGINT, lambda number, frame: caught.append(number))
     try:
-        yield
+        with handling(signal.SIGINT, lambda number, frame: caught.append(number)):
+            yield
     finally:
-        signal.signal(signal.SIGINT, previous)
         if caught:
             signal.raise_signal(signal.SIGINT)

@@ -1,7 +1,7 @@
 """Power cells: each point of the region belongs to the site with the least distance^2 + offset."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,14 @@ import shapely
 
 from wasn.model import checks, diagram, kdtree
 from wasn.model.checks import Floats, InputError
-from wasn.model.region import Shape, polygonal
+from wasn.model.region import Region, Shape, polygonal
 from wasn.model.site import Site
 
 LARGEST_OFFSET = 1e300
+
+_uniform_site = lru_cache(maxsize=1)(
+    Site
+)  # A caller's own loop asks for the same region each time.
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +55,8 @@ def power_cells(region: Any, sites: Any, offsets: Any, density: Any = None) -> C
     """
     sites = checks.points("sites", sites)
     offsets = as_offsets("offsets", offsets, len(sites))
-    site = Site(region, density)
+    plain = density is None and isinstance(region, Shape | Region)
+    site = _uniform_site(region) if plain else Site(region, density)
     volumes, centroids, spreads = diagram.measure(
         site.field, kdtree.build(sites), offsets, site.window
     )

@@ -12,13 +12,14 @@ from wasn.model.checks import Floats, Ints
 from wasn.model.field import Field, integrate
 from wasn.model.jit import helper, in_parallel, inlined, kernel, signed
 from wasn.model.kdtree import KDTree, box_gap_squared, fill_least
-from wasn.model.polygons import clip, rectangle
+from wasn.model.polygons import UNCUT, clip_convex, rectangle
 
 SITES_PER_THREAD = 300  # With fewer, starting a thread costs more than it saves.
 LEAVES_PER_TURN = 8
-NEAR = 0.7  # A leaf's rivals are the sites in leaves within this many of its widths,
+USUAL_CUTS = 512
+NEAR = 0.6  # A leaf's rivals are the sites in leaves within this many of its widths,
 MAX_RIVALS = 256  # up to this many.
-FIRST_CUTS = 0.6  # Bisectors with a squared distance below this many cell areas are tried first.
+FIRST_CUTS = 0.8  # Bisectors with a squared distance below this many cell areas are tried first.
 
 # The rows of a table of rivals, and of a table of the subtrees beyond them.
 X, Y, WEIGHT, DISTANCE = range(4)
@@ -57,15 +58,19 @@ def _scan(
     found, weights, least = np.empty((n, 5)), np.empty(n), np.empty(len(tree.boxes))
     _sort_offsets(offsets, tree.order, tree.starts, weights, least)
 
-    def work(part: int, parts: int) -> None:
-        # One cell can border on every other. Pages that are never touched take no memory.
-        spare = np.empty((4, 2 * (n + field.longest_ring) + 64, 2))
-        cuts, tables = np.empty((n + 4, 3)), np.empty((2, 4, 2 * MAX_RIVALS))
+    def work(part: int, parts: int, most_cuts: int = USUAL_CUTS) -> None:
+        spare = np.empty((4, 2 * (most_cuts + field.longest_ring), 2))
+        cuts, tables = np.empty((most_cuts, 3)), np.empty((2, 4, 2 * MAX_RIVALS))
         slots = np.empty((2, 2 * MAX_RIVALS), np.uint64)
-        _cells(
-            field, tree, weights, least, window, part, parts, spare, cuts, tables, slots,
-            found, vertices, firsts,
-        )  # fmt: skip
+        try:
+            _cells(
+                field, tree, weights, least, window, part, parts, spare, cuts, tables, slots,
+                found, vertices, firsts,
+            )  # fmt: skip
+        except IndexError:
+            if most_cuts > USUAL_CUTS:
+                raise
+            work(part, parts, USUAL_CUTS + n)  # One cell can border on every other.
 
     in_parallel(work, n // SITES_PER_THREAD)
     return found
@@ -173,7 +178,7 @@ def _may_cut(
     return margin + excess <= 0
 
 
-@helper
+@inlined
 def _cell(
     tree: KDTree,
     weights: Floats,
@@ -237,17 +242,16 @@ def _cell(
         for rival in queue[:queued]:
             a, b = tree.x[rival] - x, tree.y[rival] - y
             c = (a * a + b * b + (weights[rival] - weight)) / 2
-            reach = -np.inf
-            for k in range(m):
-                reach = max(reach, a * spare[side, k, 0] + b * spare[side, k, 1])
-            if reach > c:
-                m = clip(spare[side], m, a, b, c, spare[side ^ 1])
-                side ^= 1
+            size = clip_convex(spare[side], m, a, b, c, spare[side ^ 1])
+            if size != UNCUT:
+                side, m = side ^ 1, size
                 if m < 3:
                     return side, 0, 0
+                if n_cuts == len(cuts):
+                    raise IndexError("a cell outgrew its buffer")
                 cuts[n_cuts, 0], cuts[n_cuts, 1], cuts[n_cuts, 2] = a, b, c
                 n_cuts += 1
-            elif (a == 0) & (b == 0) & (c == 0) & (tree.order[rival] < tree.order[slot]):
+            elif (a == 0) & (b == 0) and c == 0 and tree.order[rival] < tree.order[slot]:
                 return side, 0, 0
     return side, m, n_cuts
 

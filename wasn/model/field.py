@@ -127,12 +127,6 @@ def _measure(vertices: Floats, starts: Ints) -> tuple[float, float, float, float
     return left, bottom, right, top, area
 
 
-@helper
-def _clip(polygon: Floats, m: int, a: float, b: float, c: float, out: Floats) -> int:
-    """One compiled copy of `clip` for all its uses here."""
-    return clip(polygon, m, a, b, c, out)
-
-
 @kernel
 def _halve(
     vertices: Floats, starts: Ints, a: float, b: float, c: float, out: Floats, out_starts: Ints
@@ -142,7 +136,7 @@ def _halve(
     for ring in range(len(starts) - 1):
         first = out_starts[kept]
         size = starts[ring + 1] - starts[ring]
-        m = _clip(vertices[starts[ring] :], size, a, b, c, out[first:])
+        m = clip(vertices[starts[ring] :], size, a, b, c, out[first:])
         end = first
         for k in range(first, first + m):  # Drop the middle of any three vertices in line.
             x, y = out[k, 0], out[k, 1]
@@ -250,7 +244,7 @@ def integrate(
                 for k in range(len(cuts) - 1, -1, -1):
                     a, b, c = cuts[k, 0], cuts[k, 1], cuts[k, 2]
                     if size >= 3 and max(a * x0, a * x1) + max(b * y0, b * y1) > c:
-                        size = _clip(piece, size, a, b, c, other)
+                        size = clip(piece, size, a, b, c, other)
                         piece, other = other, piece
                 if size >= 3:
                     total = _plus(total, moments(field, piece, size, x, y))

@@ -11,6 +11,9 @@ from wasn.model.jit import helper, inlined, signed
 
 Moments = tuple[float, float, float, float]
 
+UNCUT = -1
+_BIT = np.array([bits.bit_length() - 1 for bits in range(256)])  # Which bit is the only one set.
+
 
 @inlined
 def rectangle(left: float, bottom: float, right: float, top: float, out: Floats) -> int:
@@ -30,7 +33,7 @@ def bounds(polygon: Floats, m: int) -> tuple[float, float, float, float]:
     return left, bottom, right, top
 
 
-@inlined
+@helper
 def clip(polygon: Floats, m: int, a: float, b: float, c: float, out: Floats) -> int:
     """Write the part of a polygon where a x + b y <= c to `out`, and return its size.
 
@@ -53,6 +56,49 @@ def clip(polygon: Floats, m: int, a: float, b: float, c: float, out: Floats) -> 
         size += np.uint64(over1 <= 0)
         x0, y0, over0 = x1, y1, over1
     return signed(size)
+
+
+@inlined
+def clip_convex(polygon: Floats, m: int, a: float, b: float, c: float, out: Floats) -> int:
+    """Clip a convex polygon as `clip` does, or return UNCUT and write nothing.
+
+    This is where the time goes. Most cells have at most 8 vertices and lose one run of them, which
+    takes loops of a fixed length and a few operations on bits. Both arrays must have 16 rows.
+    """
+    outside = 0
+    if m <= 8:
+        for k in range(8):
+            outside |= (a * polygon[k, 0] + b * polygon[k, 1] > c) << k
+        every = (1 << m) - 1
+        outside &= every
+        after_outside = (outside << 1 | outside >> (m - 1)) & every
+        leaves, returns = outside & ~after_outside, after_outside & ~outside
+        if outside == 0:
+            return UNCUT
+        if leaves and not leaves & (leaves - 1):
+            gone, back = _BIT[np.uint64(leaves)], _BIT[np.uint64(returns)]
+            kept = gone - back + m * (gone < back)
+            for k in range(7):
+                source = np.uint64(back + k - m * (back + k >= m))
+                out[k, 0], out[k, 1] = polygon[source, 0], polygon[source, 1]
+            _crossing(polygon, gone - 1 + m * (gone == 0), gone, a, b, c, out, kept)
+            _crossing(polygon, back, back - 1 + m * (back == 0), a, b, c, out, kept + 1)
+            return kept + 2
+    for k in range(m):
+        outside |= a * polygon[k, 0] + b * polygon[k, 1] > c
+    return clip(polygon, m, a, b, c, out) if outside else UNCUT
+
+
+@inlined
+def _crossing(
+    polygon: Floats, inner: int, outer: int, a: float, b: float, c: float, out: Floats, row: int
+) -> None:
+    """Write to `out[row]` where the edge between two vertices meets the line a x + b y = c."""
+    i, j, k = np.uint64(inner), np.uint64(outer), np.uint64(row)
+    x0, y0, x1, y1 = polygon[i, 0], polygon[i, 1], polygon[j, 0], polygon[j, 1]
+    over0, over1 = a * x0 + b * y0 - c, a * x1 + b * y1 - c
+    t = over0 / (over0 - over1)
+    out[k, 0], out[k, 1] = x0 + t * (x1 - x0), y0 + t * (y1 - y0)
 
 
 @helper

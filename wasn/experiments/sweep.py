@@ -10,10 +10,12 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from typing import Any, Literal, NamedTuple
 
-import wasn
-from wasn import workers
+from wasn.algorithms.baselines import cl, lbf, rbf
+from wasn.algorithms.rl import rl
+from wasn.algorithms.search import search
+from wasn.experiments import workers
+from wasn.experiments.identity import digest, package_digest
 from wasn.files.store import Store
-from wasn.identity import digest, package_digest
 from wasn.model.checks import InputError, count
 from wasn.model.deployment import Deployment
 from wasn.model.problem import Problem
@@ -22,8 +24,8 @@ from wasn.progress import bar
 Algorithm = Callable[..., Deployment]
 Row = dict[str, Any]
 
-QUICK = ("rl", "rbf", "lbf", "cl")  # Their time is roughly in proportion to the sensors.
-NAMES = (*QUICK, "search")
+QUICK = (rl, rbf, lbf, cl)  # Their time is roughly in proportion to the sensors.
+NAMES: dict[str, Algorithm] = {"rl": rl, "rbf": rbf, "lbf": lbf, "cl": cl, "search": search}
 MEASURES = ("cost", "uncertainty", "power", "idle_sensors", "iterations", "converged", "work")
 MOST_RUNS = 10_000_000
 SENSORS_PER_TASK = 400  # Over the quick runs of one task: about a tenth of a second.
@@ -71,7 +73,8 @@ def sweep(
 
     Examples
     --------
-    >>> rows = sweep(wasn.paper_problem(), ["rl", "cl"], seeds=2)
+    >>> from wasn import paper_problem
+    >>> rows = sweep(paper_problem(), ["rl", "cl"], seeds=2)
     >>> [(row["algorithm"], row["seed"]) for row in rows]
     [('rl', 0), ('rl', 1), ('cl', 0), ('cl', 1)]
     """
@@ -123,7 +126,7 @@ def _arrivals(
     singly: bool,
 ) -> Generator[dict[int, Row | None], None, None]:
     """Do the runs at `places`, and yield dicts from place to result as they finish."""
-    quick = {label for label, algorithm in algorithms.items() if _is_quick(algorithm)}
+    quick = {label for label, algorithm in algorithms.items() if algorithm in QUICK}
     if executor is None:
         sensors = sum(rows[place]["n_sensors"] for place in places)
         tiny = sensors <= SENSORS_WORTH_WORKERS and quick == algorithms.keys()
@@ -217,10 +220,6 @@ def _keys(problems: list[Problem], algorithms: dict[str, Algorithm], seeds: list
     return [digest(" ".join(map(str, run))) for run in runs]
 
 
-def _is_quick(algorithm: Algorithm) -> bool:
-    return any(algorithm is getattr(wasn, name) for name in QUICK)
-
-
 def _listed(name: str, values: Any) -> list[Any]:
     several = isinstance(values, Iterable) and not isinstance(values, str | bytes)
     listed = list(itertools.islice(values, MOST_RUNS + 1)) if several else [values]
@@ -253,7 +252,7 @@ def _algorithms(algorithms: Any) -> dict[str, Algorithm]:
     labelled: dict[str, Algorithm] = {}
     for label, algorithm in pairs:
         if isinstance(algorithm, str) and algorithm in NAMES:
-            algorithm = getattr(wasn, algorithm)
+            algorithm = NAMES[algorithm]
         if not callable(algorithm):
             names = ", ".join(NAMES)
             raise InputError(f"an algorithm must be callable or one of {names}, not {algorithm!r}")

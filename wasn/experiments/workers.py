@@ -16,7 +16,7 @@ from queue import Empty, SimpleQueue
 from types import ModuleType
 from typing import Any
 
-from wasn.identity import is_library
+from wasn.experiments.identity import is_library
 from wasn.model.checks import InputError
 from wasn.model.jit import thread_count
 

@@ -20,7 +20,7 @@ import numpy as np
 
 from wasn.model.problem import Problem
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 _LIBRARIES = tuple(
     str(Path(folder, "_"))[:-1]  # With a closing separator.
     for folder in (
