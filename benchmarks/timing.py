@@ -45,13 +45,13 @@ def under_way(problem):
 
 
 def iteration(d):
-    """Return a function that does RL's next iteration from `d`, and every tenth time goes back."""
+    """Return a function that does RL's next iteration from `d`, and goes back after every 50."""
     network = Network.of(d.problem)
     states = [network.settle(d.positions.copy())]
     first, done = states[0], [0]
 
     def step():
-        state = states[0] if done[0] % 10 else first
+        state = states[0] if done[0] % 50 else first
         states[0], done[0] = network.settle(move_in_turn(network, state), state), done[0] + 1
         return states[0].cost
 

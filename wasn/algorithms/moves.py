@@ -3,17 +3,30 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wasn.model.checks import Floats, Ints
 from wasn.model.fence import Fence, nearest_allowed
 from wasn.model.flows import Radio, Routes, path_loss
-from wasn.model.jit import helper, inlined, kernel
+from wasn.model.jit import Plain, helper, inlined, kernel
 from wasn.model.network import Network, State
 
 CONVEX_STEPS = 12
 HALVINGS = 8
 PROJECTIONS = 6
+
+
+def _setting(network: Network, state: State) -> Plain:
+    """Return all that a move holds fixed."""
+    return (
+        tuple(network.site.fence), tuple(network.radio), tuple(state.routes),
+        network.lam, network.pinned, state.outflow, state.volumes, state.centroids,
+    )  # fmt: skip
+
+
+@inlined
+def _named(setting: Plain) -> Plain:
+    fence, radio, routes, lam, pinned, outflow, volumes, centroids = setting
+    return Fence(*fence), Radio(*radio), Routes(*routes), lam, pinned, outflow, volumes, centroids
 
 
 def move_in_turn(network: Network, state: State) -> Floats:
@@ -23,27 +36,18 @@ def move_in_turn(network: Network, state: State) -> Floats:
     """
     positions, links = state.positions.copy(), len(state.routes.targets)
     ints = np.empty((3, max(links, len(positions))), np.int64)
-    _in_turn(
-        network.site.fence, network.radio, network.lam, network.pinned, state.routes,
-        state.outflow, state.volumes, state.centroids, positions, ints, np.empty((links + 1, 3)),
-    )  # fmt: skip
+    _in_turn(_setting(network, state), positions, ints, np.empty((links + 1, 3)))
     return positions
 
 
 @kernel
 def _in_turn(
-    fence: Fence,
-    radio: Radio,
-    lam: float,
-    pinned: NDArray[np.bool_],
-    routes: Routes,
-    outflow: Floats,
-    volumes: Floats,
-    centroids: Floats,
+    setting: Plain,
     positions: Floats,
     ints: Ints,
     pulls: Floats,
 ) -> None:
+    fence, radio, routes, lam, pinned, outflow, volumes, centroids = _named(setting)
     n = len(volumes)
     last_in, previous_in, sender = ints[0], ints[1], ints[2]  # Lists of the links into each node.
     for i in range(len(positions)):
@@ -162,29 +166,19 @@ def move_together(network: Network, state: State, drift: Floats, stride: float) 
     ignores the range and is confined afterwards, so the caller must check that the cost fell.
     """
     positions = state.positions.copy()
-    _together(
-        network.site.fence, network.radio, network.lam, network.pinned, state.routes,
-        state.outflow, state.volumes, state.centroids, positions, drift, stride,
-        np.zeros((len(positions), 4)),
-    )  # fmt: skip
+    _together(_setting(network, state), positions, drift, stride, np.zeros((len(positions), 4)))
     return positions
 
 
 @kernel
 def _together(
-    fence: Fence,
-    radio: Radio,
-    lam: float,
-    pinned: NDArray[np.bool_],
-    routes: Routes,
-    outflow: Floats,
-    volumes: Floats,
-    centroids: Floats,
+    setting: Plain,
     positions: Floats,
     drift: Floats,
     stride: float,
     table: Floats,
 ) -> None:
+    fence, radio, routes, lam, pinned, outflow, volumes, centroids = _named(setting)
     # The network is a tree of springs. A row of `table` holds the force on a node, its stiffness
     # with all its subtree folded in, and the stiffness of its own link. Fold from the leaves,
     n, nodes = len(volumes), len(positions)

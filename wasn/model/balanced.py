@@ -140,13 +140,13 @@ def flow_augmentation(network: Network, state: State, batteries: Floats) -> Rout
         return state.routes
     n, nodes, radio = network.n_sensors, len(state.positions), network.radio
     tree, generated = kdtree.build(state.positions), network.kappa * state.volumes
-    routes, sensors, outflow = state.routes, np.arange(n), np.empty(n)
+    routes, sensors = state.routes, np.arange(n)
     left, sent = np.ones(n), Tally(nodes)
     while left.min() > 0:
         # In logarithms, and relative to the dearest, the weights cannot overflow.
         prices = np.exp(AUGMENTATION_EXPONENT * np.log(left.min() / left)) / batteries
         routes = cheapest_routes(radio, tree, prices, network.exit_costs, routes.targets)[0]
-        flows.carry(routes, generated, outflow)
+        outflow = flows.carry(routes, generated)
         power = flows.sensor_power(radio, state.positions, sensors, routes.targets, outflow, n)
         drain = power / batteries
         if drain.max() == 0:

@@ -6,11 +6,13 @@ nothing changes, ends at Bellman's optimality condition, so the routes are exact
 the last iteration's routes it takes a few passes.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from wasn.model.checks import Floats, Ints
 from wasn.model.flows import Radio, Routes, send_energy
-from wasn.model.jit import helper, inlined, kernel
+from wasn.model.jit import Plain, helper, inlined, kernel
 from wasn.model.kdtree import MAX_DEPTH, KDTree, box_gap_squared, fill_least, gap_squared
 
 NO_HOP = -1
@@ -39,8 +41,14 @@ def cheapest_routes(
     hops = np.full(n, NO_HOP) if guess is None else guess.copy()
     order, costs = np.empty(n, np.int64), np.empty(n)
     ints, floats = np.empty((4, nodes + MAX_DEPTH), np.int64), np.empty((5, nodes + 1))
-    _solve(radio, tree, prices, exit_costs, relays, hops, order, costs, ints, floats)
-    return Routes(np.arange(n + 1), hops, np.ones(n), order), costs
+    starts, shares = _one_link_each(n)
+    _solve(tuple(radio), tuple(tree), prices, exit_costs, relays, hops, order, costs, ints, floats)
+    return Routes(starts, hops, shares, order), costs
+
+
+@lru_cache(maxsize=2)
+def _one_link_each(n: int) -> tuple[Ints, Floats]:
+    return np.arange(n + 1), np.ones(n)
 
 
 @inlined
@@ -50,8 +58,8 @@ def _link_cost(radio: Radio, price: float, squared: float) -> float:
 
 @kernel
 def _solve(
-    radio: Radio,
-    tree: KDTree,
+    plain_radio: Plain,
+    plain_tree: Plain,
     prices: Floats,
     exit_costs: Floats,
     relays: bool,
@@ -61,6 +69,7 @@ def _solve(
     ints: Ints,
     floats: Floats,
 ) -> None:
+    radio, tree = Radio(*plain_radio), KDTree(*plain_tree)
     # Everything below is indexed by the tree's slots. `ask` is a node's price for taking a bit,
     # and `offer` is that price where it is news, and infinite where all have already seen it.
     hop, slot_of, stack, priced = ints[0], ints[1], ints[2], ints[3]

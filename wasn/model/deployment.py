@@ -65,8 +65,7 @@ class Deployment:
         """The data rate on each link, as a sparse N x (N + M) array."""
         problem = self.problem
         routes = flows.as_routes(self.shares, problem.n_sensors, problem.n_nodes)
-        outflow = np.empty(problem.n_sensors)
-        flows.carry(routes, problem.kappa * self.volumes, outflow)
+        outflow = flows.carry(routes, problem.kappa * self.volumes)
         matrix = routes.matrix(problem.n_nodes, routes.shares * outflow[routes.senders])
         matrix.eliminate_zeros()
         return _freeze(matrix)

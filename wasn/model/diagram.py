@@ -10,7 +10,7 @@ import numpy as np
 
 from wasn.model.checks import Floats, Ints
 from wasn.model.field import Field, integrate
-from wasn.model.jit import helper, in_parallel, inlined, kernel, signed
+from wasn.model.jit import Plain, helper, in_parallel, inlined, kernel, signed
 from wasn.model.kdtree import KDTree, box_gap_squared, fill_least
 from wasn.model.polygons import UNCUT, clip_convex, rectangle
 
@@ -64,8 +64,8 @@ def _scan(
         slots = np.empty((2, 2 * MAX_RIVALS), np.uint64)
         try:
             _cells(
-                field, tree, weights, least, window, part, parts, spare, cuts, tables, slots,
-                found, vertices, firsts,
+                tuple(field), tuple(tree), weights, least, window, part, parts, spare, cuts, tables,
+                slots, found, vertices, firsts,
             )  # fmt: skip
         except IndexError:
             if most_cuts > USUAL_CUTS:
@@ -258,8 +258,8 @@ def _cell(
 
 @kernel
 def _cells(
-    field: Field,
-    tree: KDTree,
+    plain_field: Plain,
+    plain_tree: Plain,
     weights: Floats,
     least: Floats,
     window: Floats,
@@ -273,6 +273,7 @@ def _cells(
     vertices: Floats,
     firsts: Ints,
 ) -> None:
+    field, tree = Field(*plain_field), KDTree(*plain_tree)
     leaves, rivals, far = len(tree.starts) - 1, tables[0], tables[1]
     for leaf in range(leaves):
         if leaf // LEAVES_PER_TURN % parts != part:

@@ -92,16 +92,20 @@ def _coefficients(radio: Radio, positions: Floats, routes: Routes, g: Floats) ->
             g[i] += routes.shares[link] * (send_energy(radio, dx * dx + dy * dy) + onward)
 
 
+def carry(routes: Routes, generated: Floats) -> Floats:
+    """Return F_i: the data that each sensor generates plus all that it relays."""
+    outflow = generated.copy()
+    _relay(*routes, outflow)
+    return outflow
+
+
 @kernel
-def carry(routes: Routes, generated: Floats, outflow: Floats) -> None:
-    """Set `outflow` to F_i: the data that each sensor generates plus all that it relays."""
-    for i in range(len(outflow)):
-        outflow[i] = generated[i]
-    for k in range(len(outflow) - 1, -1, -1):
-        i = routes.order[k]
-        for link in range(routes.starts[i], routes.starts[i + 1]):
-            if routes.targets[link] < len(outflow):
-                outflow[routes.targets[link]] += routes.shares[link] * outflow[i]
+def _relay(starts: Ints, targets: Ints, shares: Floats, order: Ints, outflow: Floats) -> None:
+    for k in range(len(order) - 1, -1, -1):
+        i = order[k]
+        for link in range(starts[i], starts[i + 1]):
+            if targets[link] < len(order):
+                outflow[targets[link]] += shares[link] * outflow[i]
 
 
 def as_routes(shares: Any, n_sensors: int, n_nodes: int) -> Routes:

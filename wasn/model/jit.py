@@ -18,6 +18,10 @@ from wasn.model.checks import InputError
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 
+# A named tuple takes numba a microsecond longer to recognise than a plain one, which shows in small
+# networks. So the kernels of an iteration are given plain tuples, and put the names back inside.
+Plain = tuple[Any, ...]
+
 signed: Any = np.int64  # Kernels count in unsigned integers where that saves a check on each index.
 
 
@@ -68,7 +72,9 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 def in_parallel(work: Callable[[int, int], None], most: int) -> None:
     """Call `work(part, parts)` for every part, each on a thread, with at most `most` parts."""
-    parts = min(most, thread_count()) if most > 1 else 1
+    if most <= 1:
+        return work(0, 1)
+    parts = min(most, thread_count())
     others = [_pool(os.getpid()).submit(work, part, parts) for part in range(1, parts)]
     work(0, parts)
     for other in others:

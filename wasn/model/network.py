@@ -9,6 +9,7 @@ from wasn.model import checks, diagram, kdtree
 from wasn.model.cheapest import cheapest_routes
 from wasn.model.checks import Floats, InputError, Ints
 from wasn.model.flows import Radio, Routes, carry, power_coefficients
+from wasn.model.jit import kernel
 from wasn.model.kdtree import KDTree
 from wasn.model.problem import Problem
 from wasn.model.site import Site
@@ -137,14 +138,28 @@ class Network:
         spreads: Floats,
     ) -> State:
         """Return the state in which the data of these cells takes these routes."""
-        generated, outflow = self.kappa * volumes + self.through, np.empty(len(volumes))
-        carry(routes, generated, outflow)
-        uncertainty = float(np.add.reduce(spreads))
-        power = float(np.add.reduce(coefficients * generated))  # The power by coefficient.
+        generated = np.empty(len(volumes))
+        uncertainty, power = _totals(
+            self.kappa, self.through, volumes, spreads, coefficients, generated
+        )
+        outflow = carry(routes, generated)
         return State(
             positions, routes, coefficients, offsets, volumes, centroids, spreads, outflow,
             uncertainty, power, uncertainty + self.lam * power,
         )  # fmt: skip
+
+
+@kernel
+def _totals(
+    kappa: float, through: Floats, volumes: Floats, spreads: Floats, g: Floats, generated: Floats
+) -> tuple[float, float]:
+    """Fill `generated`, and return the uncertainty and the power by coefficient."""
+    uncertainty = power = 0.0
+    for i in range(len(volumes)):
+        generated[i] = kappa * volumes[i] + through[i]
+        uncertainty += spreads[i]
+        power += g[i] * generated[i]
+    return uncertainty, power
 
 
 class Disconnected(InputError):
