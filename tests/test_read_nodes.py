@@ -207,3 +207,9 @@ def test_the_real_motes():
     assert layout.positions.tolist() == np.loadtxt(file)[:, 1:].tolist()
     assert layout.names == tuple(str(number) for number in range(1, 55))
     assert shapely.contains_xy(region.shape, *layout.positions.T).all()
+
+
+@pytest.mark.parametrize("text", ["1,21.5,\n2,24.5,\n3,19.5,\n", "0 21.5\n1 24.5\n2 19.5\n"])
+def test_ids_that_stand_in_for_a_missing_coordinate_are_pointed_out(text, tmp_path):
+    with pytest.warns(UserWarning, match="counts the rows, so one may be missing"):
+        read_nodes(write(tmp_path / "nodes.csv", text), YARD)

@@ -201,6 +201,13 @@ def _invent_names(name: str, columns: list[list[str]]) -> list[str]:
         names[numeric.pop(0)] = "id"
     if len(numeric) < 2:
         raise InputError(f"{name} needs two columns of numbers; {_HEADER_HINT}")
+    xs = columns[numeric[0]]
+    counts = ([str(first + row) for row in range(len(xs))] for first in (0, 1))
+    if len(xs) > 2 and "id" not in names and xs in counts:
+        sources.warn(
+            f"{name}: column {numeric[0] + 1} was taken as a coordinate, but it counts the rows, "
+            f"so one may be missing; {_HEADER_HINT}"
+        )
     names[numeric[0]], names[numeric[1]] = "x", "y"
     if names[0] == "column1":
         names[0] = "name"
