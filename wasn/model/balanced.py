@@ -15,7 +15,7 @@ GAP = 1e-9  # The relative duality gap at which the linear programme is solved.
 FIRST_NEIGHBOURS = 12
 DEAREST = 1e9  # The largest coefficient in the scaled programme.
 
-AUGMENTATION_STEPS = 5000
+AUGMENTATION_STEPS = 2000
 AUGMENTATION_EXPONENT = 30.0
 
 
