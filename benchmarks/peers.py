@@ -102,6 +102,7 @@ def time_iterations(d):
     n, box = d.problem.n_sensors, d.problem.shape
     contenders = {
         "wasn": timing.iteration(d),
+        "wasn, shuffled": timing.iteration(timing.shuffled(d)),
         "geogram": geogram_diagram(box, d.positions[:n], d.offsets),
     }
     if n <= PLAIN_UP_TO:

@@ -44,6 +44,13 @@ def under_way(problem):
     return wasn.rl(problem, start=start, max_iter=3)
 
 
+def shuffled(d):
+    """Return the same deployment with its sensors numbered at random."""
+    n, positions = d.problem.n_sensors, d.positions.copy()
+    np.random.default_rng(0).shuffle(positions[:n])
+    return wasn.evaluate(d.problem, positions)
+
+
 def iteration(d):
     """Return a function that does RL's next iteration from `d`, and goes back after every 50."""
     network = Network.of(d.problem)

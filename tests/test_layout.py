@@ -1,6 +1,7 @@
-"""Imports run one way, and the kernels compile once, with or without a cache."""
+"""Imports run one way; kernels compile once, need no cache, and leave no garbage."""
 
 import ast
+import gc
 import os
 import shutil
 import subprocess
@@ -71,3 +72,15 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
         "3.0",
         "4.0",
     ]
+
+
+def test_an_iteration_leaves_no_arrays_for_the_garbage_collector():
+    problem = wasn.paper_problem()
+    start = wasn.rl(problem, max_iter=0)
+    gc.collect()
+    gc.disable()
+    try:
+        wasn.rl(problem, start=start, max_iter=20)
+        assert gc.collect() == 0  # With a million sensors, each cycle would hold 100 MB.
+    finally:
+        gc.enable()

@@ -44,7 +44,8 @@ def maximize_lifetime(
     """Choose positions, cells and routes so that the first battery empties as late as possible.
 
     The routes are exactly optimal for the returned positions and cells, which are the best of a
-    few local optima. `problem.lam` only prices the result's `cost`.
+    few local optima. `problem.lam` only prices the result's `cost`, and its `history`: the costs
+    of the successive longest-lived layouts, which need not fall.
 
     Parameters
     ----------
@@ -165,11 +166,8 @@ class _Market:
         self, network: Network, problem: Problem, state: State, batteries: Floats, limit: float
     ) -> None:
         self.network, self.batteries, self.limit = replace(network, lam=1.0), batteries, limit
-        self.positions, self.offsets, self.hops = (
-            state.positions,
-            state.offsets,
-            state.routes.targets,
-        )
+        self.positions, self.offsets = state.positions, state.offsets
+        self.hops = state.routes.targets
         self.unit = tradeoff.lam_for(problem, 1) or 1.0
         self.prices = np.full(network.n_sensors, problem.lam or tradeoff.LEAST * self.unit)
         self.tally = balanced.Tally(len(state.positions))

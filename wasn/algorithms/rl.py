@@ -45,7 +45,7 @@ def rl(
     start : (N + M, 2) array or Deployment, to begin from instead. A node that stands where it may
         not, or that cannot reach an FC within `max_range`, is moved first.
     tol : stop when an iteration lowers the cost by less than this fraction.
-    max_iter : stop after this many iterations.
+    max_iter : stop after this many iterations. Those of Lloyd's algorithm do not count.
     routing, batteries : as for `evaluate`.
     trace : called as ``trace(step, positions, cost)`` at the "start" and after each of the steps
         "sensors", "fcs", "routes" and "cells".

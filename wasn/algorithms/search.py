@@ -163,7 +163,7 @@ class _Search:
         return trial if trial is not None and trial.cost < state.cost else state
 
     def slide(self, network: Network, state: State, tol: float, to_beat: float = math.inf) -> State:
-        """Descend like RL but several times as fast: move all nodes at once, with momentum."""
+        """Descend in fewer iterations than RL: move all nodes at once, with momentum."""
         drift = still = np.zeros_like(state.positions)
 
         def step(state: State) -> State:

@@ -24,6 +24,7 @@ FIRST_CUTS = 0.8  # Bisectors with a squared distance below this many cell areas
 # The rows of a table of rivals, and of a table of the subtrees beyond them.
 X, Y, WEIGHT, DISTANCE = range(4)
 NODE, GAP, LEAST = range(3)
+CLOSEST, OTHER_RIVALS = -2, -1  # The two batches that come before subtree 0.
 
 _NO_OUTLINES, _NO_STARTS = np.empty((0, 2)), np.empty(0, np.int64)
 
@@ -58,19 +59,18 @@ def _scan(
     found, weights, least = np.empty((n, 5)), np.empty(n), np.empty(len(tree.boxes))
     _sort_offsets(offsets, tree.order, tree.starts, weights, least)
 
-    def work(part: int, parts: int, most_cuts: int = USUAL_CUTS) -> None:
-        spare = np.empty((4, 2 * (most_cuts + field.longest_ring), 2))
-        cuts, tables = np.empty((most_cuts, 3)), np.empty((2, 4, 2 * MAX_RIVALS))
-        slots = np.empty((2, 2 * MAX_RIVALS), np.uint64)
-        try:
-            _cells(
-                tuple(field), tuple(tree), weights, least, window, part, parts, spare, cuts, tables,
-                slots, found, vertices, firsts,
-            )  # fmt: skip
-        except IndexError:
-            if most_cuts > USUAL_CUTS:
-                raise
-            work(part, parts, USUAL_CUTS + n)  # One cell can border on every other.
+    def work(part: int, parts: int) -> None:
+        tables, slots = np.empty((2, 4, 2 * MAX_RIVALS)), np.empty((2, 2 * MAX_RIVALS), np.uint64)
+        for most_cuts in (USUAL_CUTS, USUAL_CUTS + n):  # One cell can border on every other.
+            spare = np.empty((4, 2 * (most_cuts + field.longest_ring), 2))
+            try:
+                return _cells(
+                    tuple(field), tuple(tree), weights, least, window, part, parts, spare,
+                    np.empty((most_cuts, 3)), tables, slots, found, vertices, firsts,
+                )  # fmt: skip
+            except IndexError:
+                if most_cuts > USUAL_CUTS:
+                    raise
 
     in_parallel(work, n // SITES_PER_THREAD)
     return found
@@ -196,27 +196,29 @@ def _cell(
     n_rivals, n_far, area = gathered
     leaves, queue = len(tree.starts) - 1, slots[1]
     x, y, weight = tree.x[slot], tree.y[slot], weights[slot]
-    m = rectangle(window[0] - x, window[1] - y, window[2] - x, window[3] - y, spare[0])
-    for k in range(4):
-        a, b = (k & 1 ^ 1) * (k - 1.0), (k & 1) * (k - 2.0)  # Left, down, right, up.
-        cuts[k, 0], cuts[k, 1], cuts[k, 2] = a, b, a * spare[0, k & 2, 0] + b * spare[0, k & 2, 1]
+    left, bottom, right, top = window[0] - x, window[1] - y, window[2] - x, window[3] - y
+    m = rectangle(left, bottom, right, top, spare[0])
+    cuts[0, 0], cuts[0, 1], cuts[0, 2] = -1.0, 0.0, -left
+    cuts[1, 0], cuts[1, 1], cuts[1, 2] = 0.0, -1.0, -bottom
+    cuts[2, 0], cuts[2, 1], cuts[2, 2] = 1.0, 0.0, right
+    cuts[3, 0], cuts[3, 1], cuts[3, 2] = 0.0, 1.0, top
     for k in range(n_rivals):  # The signed square of the distance to each bisector.
         a, b = rivals[X, k] - x, rivals[Y, k] - y
         c = (a * a + b * b + (rivals[WEIGHT, k] - weight)) / 2
         rivals[DISTANCE, k] = c * abs(c) / (a * a + b * b)
 
-    side, n_cuts, row, node, root = 0, 4, -2, 0, 0
+    side, n_cuts, row, node, root = 0, 4, CLOSEST, 0, 0
     close, radius = FIRST_CUTS * area, 0.0
     while row < n_far or node:
         # Queue the closest rivals; then all that are near enough to cut; then, one by one, the
         # leaves beyond them that are. NaN, the mark of a coincident site, is in the first batch.
         queued = np.uint64(0)
-        if row == -2:
+        if row == CLOSEST:
             for k in range(n_rivals):
                 queue[queued] = slots[0, k]
                 queued += np.uint64(not rivals[DISTANCE, k] > close)
             row += 1
-        elif row == -1:
+        elif row == OTHER_RIVALS:
             radius = _radius_squared(spare[side], m)
             for k in range(n_rivals):
                 queue[queued] = slots[0, k]
