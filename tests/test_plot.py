@@ -45,3 +45,11 @@ def test_the_tradeoff_joins_medians_and_skips_failed_runs():
     assert ax.lines[-1].get_xydata().tolist() == [[4, 1], [1, 2]]
     with pytest.raises(wasn.InputError, match="rows must be"):
         wasn.plot.tradeoff([{"lam": 1}])
+
+
+def test_the_map_closes_in_on_a_network_that_is_small_for_its_site():
+    spot = wasn.GaussianMixture([[2, 3]], 0.1)
+    ax = wasn.plot.site(wasn.rl(wasn.Problem(oracle.SQUARE, 6, 1, density=spot)))
+    (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
+    assert 1 < left < 1.8 < 2.2 < right < 3
+    assert 2 < bottom < 2.8 < 3.2 < top < 4

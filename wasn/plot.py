@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PatchCollection
-from matplotlib.colors import LinearSegmentedColormap
-from matplotlib.patches import PathPatch
+from matplotlib.colors import LinearSegmentedColormap, PowerNorm
+from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
@@ -64,15 +64,16 @@ def site(d: Deployment, ax: Axes | None = None, *, title: str | None = None) -> 
     grid, shape = d.problem._site.grid, d.problem.shape
     if grid is not None:
         relative = grid.values / grid.values.max() * shape.area / d.problem._site.field.mass
-        mesh = ax.pcolormesh(grid.x, grid.y, relative, cmap=_DENSITY, vmin=0, rasterized=True)
-        x, y = np.meshgrid(centres(grid.x), centres(grid.y))
-        mesh.set_clim(0, relative[shapely.intersects_xy(shape, x, y)].max(initial=1))
+        inside = shapely.intersects_xy(shape, *np.meshgrid(centres(grid.x), centres(grid.y)))
+        peak = relative[inside].max(initial=1)
+        scale = PowerNorm(0.5 if peak > 8 else 1, 0, peak)  # A sharp peak would hide the rest.
+        mesh = ax.pcolormesh(grid.x, grid.y, relative, cmap=_DENSITY, norm=scale, rasterized=True)
         mesh.set_clip_path(PathPatch(_path(shape), transform=ax.transData))
         _colour_bar(ax, mesh, "event density (mean = 1)")
     _cells(d, ax, edgecolor="#7F98A8", facecolor="none" if grid else "#F2F7FA")
-    widths = 0.5 + 3 * d.flows.data / d.flows.data.max(initial=1e-300)
-    _links(d, ax, colors="#222222", linewidths=widths * _zoom(d), label="link (width: flow)")
+    _links(d, ax, colors="#222222", linewidths=_widths(d), label="link (width: flow)")
     _nodes(d, ax)
+    _close_in(d, ax)
     _scale_bar(ax)
     ax.legend(
         loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.5, ncols=3, frameon=False
@@ -93,8 +94,7 @@ def drain(
     n = d.problem.n_sensors
     rates = d.sensor_power / checks.per_item("batteries", batteries, n, positive=True)
     _cells(d, ax, edgecolor="#C9D6DE", facecolor="none")
-    widths = 0.3 + 2.5 * d.flows.data / d.flows.data.max(initial=1e-300)
-    _links(d, ax, colors=_GREY, linewidths=widths * _zoom(d))
+    _links(d, ax, colors=_GREY, linewidths=_widths(d))
     _nodes(d, ax, sensors=False)
     size, at = 70 * _zoom(d) ** 2, d.positions[:n]
     dots = _marks(ax, at, size, rates, cmap="viridis", vmin=0, vmax=most, zorder=4)
@@ -189,6 +189,10 @@ def _map(d: Deployment, ax: Axes | None, title: str | None) -> Axes:
     low, high = corners.min(axis=0) - margin, corners.max(axis=0) + margin
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     ax.set(xlabel="x (m)", ylabel="y (m)")
+    if (high - low).max() > 20_000:
+        ax.set(xlabel="x (km)", ylabel="y (km)")
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_formatter(lambda metres, _: f"{metres / 1000:.10g}")
     ax.spines[:].set_visible(False)
     return ax
 
@@ -201,6 +205,12 @@ def _path(shape: Shape) -> Path:
 def _zoom(d: Deployment) -> float:
     """Return how much to shrink marks so that a crowded map stays legible."""
     return min(1.0, (60 / d.problem.n_sensors) ** 0.35)
+
+
+def _widths(d: Deployment) -> Any:
+    """Return line widths by flow. A link with just one sensor's data is always thin."""
+    widest = d.flows.data.max(initial=5 * d.problem.kappa / d.problem.n_sensors)
+    return (0.4 + 3 * d.flows.data / widest) * _zoom(d)
 
 
 def _cells(d: Deployment, ax: Axes, **look: Any) -> None:
@@ -240,6 +250,20 @@ def _marks(ax: Axes, at: Any, size: float, colour: Any = None, **look: Any) -> A
 
 def _colour_bar(ax: Axes, mappable: Any, label: str) -> None:
     ax.figure.colorbar(mappable, cax=ax.inset_axes((1.02, 0.1, 0.03, 0.8)), label=label)
+
+
+def _close_in(d: Deployment, ax: Axes) -> None:
+    """If the network takes up a small part of the site, show that, with the whole as an inset."""
+    low, high = d.positions.min(axis=0), d.positions.max(axis=0)
+    half = 0.6 * (high - low).max() + 3 * math.sqrt(d.uncertainty)
+    if 6 * half > max(np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())):
+        return
+    whole = ax.inset_axes((0.72, 0.72, 0.27, 0.27), xticks=[], yticks=[], zorder=6)
+    whole.set(xlim=ax.get_xlim(), ylim=ax.get_ylim(), aspect="equal", anchor="NE")
+    whole.add_artist(PathPatch(_path(d.problem.shape), color=_GREY, lw=0.5))
+    x, y = (low + high) / 2 - half
+    whole.add_artist(Rectangle((x, y), 2 * half, 2 * half, fill=False, edgecolor=_RED))
+    ax.set(xlim=(x, x + 2 * half), ylim=(y, y + 2 * half))
 
 
 def _scale_bar(ax: Axes) -> None:
