@@ -1,6 +1,6 @@
 import os
 
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 os.environ.setdefault("WASN_PROGRESS", "0")
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -10,6 +10,7 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
+    phases=[Phase.explicit, Phase.generate],  # Random regions do not shrink; trying takes minutes.
     max_examples=int(os.environ.get("WASN_EXAMPLES", 40)),
     suppress_health_check=list(HealthCheck),
 )

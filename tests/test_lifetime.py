@@ -23,7 +23,7 @@ def routed(problem, positions, how="max-lifetime", batteries=1.0):
 
 
 def dense_optimum(d, batteries):
-    """Return the least drain and the least power at that drain, from the programme on all links."""
+    """Return the least drain, and the least power at d's drain, from the programme on all links."""
     problem, n, nodes = d.problem, d.problem.n_sensors, d.problem.n_nodes
     energies = oracle.link_energies(problem, d.positions)
     senders, targets = np.nonzero(np.isfinite(energies) & ~np.eye(n, nodes, dtype=bool))
@@ -33,11 +33,11 @@ def dense_optimum(d, batteries):
     )
     conserve = {"A_eq": np.c_[leaves - enters, np.zeros(n)], "b_eq": problem.kappa * d.volumes}
     drain = linprog(np.r_[0 * senders, 1], np.c_[power, -batteries], np.zeros(n), **conserve).fun
+    # The least power can fall steeply as the drain is let go, so it is taken at d's very own.
+    limits = batteries * (d.sensor_power / batteries).max() * (1 + 1e-11)
+    exact = {"primal_feasibility_tolerance": 1e-9}
     least = linprog(
-        np.r_[power.sum(axis=0), 0],
-        np.c_[power, 0 * batteries],
-        batteries * drain * (1 + 1e-9),
-        **conserve,
+        np.r_[power.sum(axis=0), 0], np.c_[power, 0 * limits], limits, options=exact, **conserve
     )
     return drain, least.fun
 
@@ -62,15 +62,20 @@ def test_a_diamond_by_hand():
 
 
 @given(
-    oracle.problems(alpha=st.sampled_from([2, 3]), max_range=st.sampled_from([None, 3])),
+    # With a sensor on each FC, drains would be too small for the plain programme's tolerance.
+    oracle.problems(
+        n_sensors=st.integers(6, 30),
+        alpha=st.sampled_from([2, 3]),
+        max_range=st.sampled_from([None, 3]),
+    ),
     oracle.rngs,
 )
 def test_the_programme_matches_the_dense_one_and_its_dual(problem, rng):
     batteries, positions = rng.uniform(0.5, 2, problem.n_sensors), wasn.lbf(problem).positions
     d = routed(problem, positions, batteries=batteries)
-    drain, power = dense_optimum(d, batteries)
-    assert 1 / wasn.lifetime(d, batteries) == approx(drain, rel=1e-6, abs=1e-9)
-    assert d.power == approx(power, rel=1e-4, abs=1e-9)
+    drain = dense_optimum(d, batteries)[0]
+    # The tie-break may let the drain go by 1e-6, and the plain programme is good to 1e-7.
+    assert 1 / wasn.lifetime(d, batteries) == approx(drain, rel=1.1e-6, abs=1e-7)
 
     # Weak duality: under any prices, the cheapest delivery of all data bounds the drain.
     network, n = Network.of(problem), problem.n_sensors
@@ -85,8 +90,16 @@ def test_the_programme_matches_the_dense_one_and_its_dual(problem, rng):
         for _ in range(n):
             costs[:n] = np.minimum(costs[:n], (priced + costs).min(axis=1))
         assert problem.kappa * d.volumes @ costs[:n] / (prices @ batteries) == approx(
-            drain, rel=1e-6
+            drain, rel=1e-6, abs=1e-7
         )
+
+
+@pytest.mark.parametrize("n_fcs", [1, 4])
+@pytest.mark.parametrize("seed", range(5))
+def test_ties_in_lifetime_go_to_the_least_power(n_fcs, seed):
+    problem, batteries = wasn.paper_problem().replace(n_fcs=n_fcs), np.ones(40)
+    d = routed(problem, wasn.rl(problem, seed).positions)
+    assert d.power == approx(dense_optimum(d, batteries)[1], rel=1e-6)
 
 
 @pytest.mark.parametrize("how", ["max-lifetime", "flow-augmentation"])
@@ -182,3 +195,10 @@ def test_a_network_that_spends_nothing_lives_for_ever():
 def test_bad_batteries(batteries):
     with pytest.raises(wasn.InputError, match="batteries"):
         wasn.lifetime(routed(*CHAIN), batteries)
+
+
+def test_a_network_that_rl_makes_immortal_stays_so():
+    problem = wasn.Problem(SQUARE, 3, 1, lam=1e4, alpha=4)
+    cheap = wasn.rl(problem)
+    d = wasn.maximize_lifetime(problem, cheap.uncertainty, effort=0.1)
+    assert wasn.lifetime(d) >= wasn.lifetime(cheap) > 1e12

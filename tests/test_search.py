@@ -110,3 +110,9 @@ def test_ctrl_c_keeps_the_best_so_far(monkeypatch):
     assert (len(trials), d.interrupted, d.converged) == (60, True, False)
     assert d.cost < 0.95 * wasn.rl(problem).cost
     assert wasn.evaluate(problem, d.positions).cost == approx(d.cost)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_placing_the_fcs_at_lambda_zero_changes_no_digit_of_the_cost(seed):
+    d = wasn.search(wasn.Problem(oracle.U_SHAPE, 25, 3, lam=0), seed, effort=0.005)
+    assert d.cost == d.history[-1]

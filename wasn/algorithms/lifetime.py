@@ -44,8 +44,8 @@ def maximize_lifetime(
     """Choose positions, cells and routes so that the first battery empties as late as possible.
 
     The routes are exactly optimal for the returned positions and cells, which are the best of a
-    few local optima. `problem.lam` only prices the result's `cost`, and its `history`: the costs
-    of the successive longest-lived layouts, which need not fall.
+    few local optima and of `rl`'s own result. `problem.lam` matters only to that, and to the
+    result's `cost` and `history`: the costs of the successive best layouts, which need not fall.
 
     Parameters
     ----------
@@ -65,16 +65,19 @@ def maximize_lifetime(
     limit = checks.number("max_uncertainty", max_uncertainty, positive=True)
     batteries = checks.per_item("batteries", batteries, problem.n_sensors, positive=True)
     effort = checks.number("effort", effort)
-    best, history, work = None, [], 0
+    plain = rl(problem, seed, start=start)
+    best = _scored(network, network.settle(plain.positions.copy()), batteries, limit)
+    history, work = [plain.cost], plain.work
     with Progress("lifetime", STARTS + 1) as progress:
         for first in _first_layouts(problem, limit, seed, start, effort):
             found = _balance(network, first, batteries, limit)
             work += first.work
-            if best is None or found.cost < best.cost:
+            if found.cost < best.cost:
                 best = found
                 history.append(best.state.cost)
             progress.advance(1, 1 / best.cost if best.cost else math.inf)
-    assert best is not None
+    if best.cost == math.inf:  # The limit is within rounding of the least uncertainty found.
+        raise InputError(f"max_uncertainty = {limit!r} cannot be met: allow a little more")
     state = network.reroute(best.state, balanced.max_lifetime(network, best.state, batteries))
     return publish(problem, state, work + network.meter.cells, [*history, state.cost])
 
@@ -127,11 +130,7 @@ def _balance(network: Network, first: Deployment, batteries: Floats, limit: floa
 
     def score() -> Scored:
         state = _within_limit(network, market.positions, market.offsets, limit)
-        if state.uncertainty > limit:
-            return Scored(math.inf, state)
-        return Scored(
-            balanced.solve(network, state, batteries).drain if state.power else 0.0, state
-        )
+        return _scored(network, state, batteries, limit)
 
     def step(_: Scored) -> Scored:
         for _step in range(STEPS_PER_ROUND):
@@ -140,6 +139,13 @@ def _balance(network: Network, first: Deployment, batteries: Floats, limit: floa
         return score()
 
     return descend(score(), step, tol=1e-4, max_iter=ROUNDS, patience=3)[0]
+
+
+def _scored(network: Network, state: State, batteries: Floats, limit: float) -> Scored:
+    """Score a state by its largest drain under the best routes, if it meets the limit."""
+    if state.uncertainty > limit:
+        return Scored(math.inf, state)
+    return Scored(balanced.solve(network, state, batteries).drain if state.power else 0.0, state)
 
 
 def _within_limit(network: Network, positions: Floats, offsets: Floats, limit: float) -> State:

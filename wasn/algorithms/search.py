@@ -197,15 +197,21 @@ class _Search:
         )
         self.keep(state)
         self.converged = run.converged
-        if network.lam == 0:  # The cost ignores the FCs, so they stop when the power does.
-            fcs_only = replace(network, pinned=network.pinned.copy())
-            fcs_only.pinned[: network.n_sensors] = True
+        if network.lam == 0:
+            self.best = _settle_fcs(network, self.best)
 
-            def step(scored: Scored) -> Scored:
-                after = network.settle(move_in_turn(fcs_only, scored.state), scored.state)
-                return Scored(after.power, after)
 
-            self.best = descend(Scored(state.power, state), step, 0, 200)[0].state
+def _settle_fcs(network: Network, state: State) -> State:
+    """With lambda = 0 the cost ignores the FCs, so move them, under the same cells, for power."""
+    fcs_only = replace(network, pinned=network.pinned.copy())
+    fcs_only.pinned[: network.n_sensors] = True
+
+    def step(scored: Scored) -> Scored:
+        moved = replace(scored.state, positions=move_in_turn(fcs_only, scored.state))
+        after = network.reroute(moved, network.settle(moved.positions, moved).routes)
+        return Scored(after.power, after)
+
+    return descend(Scored(state.power, state), step, tol=0, max_iter=200)[0].state
 
 
 def _settle_connected(network: Network, positions: Floats, previous: State | None) -> State | None:
