@@ -120,3 +120,9 @@ def test_the_default_bandwidth_is_scotts():
 def test_bad_densities(make, message):
     with pytest.raises(wasn.InputError, match=message):
         wasn.Problem(oracle.RING, 3, 1, density=make())
+
+
+def test_an_empty_part_of_the_region_is_ignored():
+    region = shapely.from_wkt("MULTIPOLYGON (EMPTY, ((0 0, 1 0, 1 1, 0 1, 0 0)))")
+    found = wasn.power_cells(region, [[0, 0]], [0], lambda x, y: x)
+    assert found.centroids[0] == approx([2 / 3, 1 / 2], abs=1e-5)

@@ -161,7 +161,7 @@ def test_bad_evaluations(changes, message):
     ("changes", "message"),
     [
         *(({name: bad}, name) for name in ("lam", "beta", "rho", "kappa", "rho_tx", "max_range")
-          for bad in (-1, np.nan, np.inf, "1")),
+          for bad in (-1, np.nan, np.inf, 10**400, "1")),
         *(({name: bad}, name) for name in ("n_sensors", "n_fcs") for bad in (0, 2.5, True, 10**9)),
         ({"alpha": 1.9}, "from 2 to 6"),
         ({"alpha": 6.1}, "from 2 to 6"),

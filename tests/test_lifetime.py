@@ -202,3 +202,21 @@ def test_a_network_that_rl_makes_immortal_stays_so():
     cheap = wasn.rl(problem)
     d = wasn.maximize_lifetime(problem, cheap.uncertainty, effort=0.1)
     assert wasn.lifetime(d) >= wasn.lifetime(cheap) > 1e12
+
+
+@pytest.mark.parametrize("orders", [3, 9, 15])
+def test_batteries_of_very_different_sizes(orders):
+    problem, batteries = wasn.paper_problem(), np.geomspace(1, 10.0**orders, 40)
+    positions = wasn.rl(problem).positions
+    steps, exact = (
+        wasn.lifetime(routed(problem, positions, how, batteries), batteries)
+        for how in ("flow-augmentation", "max-lifetime")
+    )
+    assert 0.97 <= steps / exact <= 1 + 1e-6
+
+
+def test_sensors_on_mains_power_take_the_load():
+    # The near sensor never runs out, so the far one relays everything at a cost of 1.
+    assert wasn.lifetime(routed(*CHAIN, batteries=[1, 1e18]), [1, 1e18]) == approx(1)
+    # And the other way round, the near one sends only its own data.
+    assert wasn.lifetime(routed(*CHAIN, batteries=[1e18, 1]), [1e18, 1]) == approx(1)

@@ -52,8 +52,14 @@ def solve(
     n, nodes = network.n_sensors, len(state.positions)
     tree, generated = kdtree.build(state.positions), network.kappa * state.volumes
     links = _first_links(network, state) if longest is None else longest.links
+    cheapest = np.arange(n), state.routes.targets, state.outflow
+    drains = flows.sensor_power(network.radio, state.positions, *cheapest, n) / batteries
+    scale = (longest and longest.drain) or drains.max()
     while True:
-        found = _programme(network, state, batteries, links, longest)
+        found = _programme(network, state, batteries, links, scale, longest)
+        if longest is None and 0 < found.drain < scale / 10:  # Solve again at the answer's scale.
+            scale = found.drain
+            continue
         routes, costs = cheapest_routes(network.radio, tree, found.prices, network.exit_costs)
         # The same cost by link, for the rates that were found: by duality the two meet.
         power = flows.sensor_power(
@@ -83,7 +89,12 @@ def _first_links(network: Network, state: State) -> Ints:
 
 
 def _programme(
-    network: Network, state: State, batteries: Floats, links: Ints, longest: Balance | None
+    network: Network,
+    state: State,
+    batteries: Floats,
+    links: Ints,
+    drain: float,
+    longest: Balance | None,
 ) -> Balance:
     """Solve the programme over these links. Its unknowns are their rates, then the drain."""
     from scipy.optimize import linprog
@@ -94,26 +105,27 @@ def _programme(
     leaves = sparse.csr_array((np.ones(len(links)), (senders, columns)), shape)[:n]
     enters = sparse.csr_array((np.ones(len(links)), (targets, columns)), shape)[:n]
     energies = np.r_[flows.send_energies(radio, positions, senders, targets), 0]
-    # HiGHS's tolerances are absolute, so rates are counted in mean rates of a sensor, and drains
-    # in the drain that the cheapest routes would have if all batteries shared it evenly.
-    rate, drain = network.kappa / n, state.power / batteries.sum()
-    # Where the cheapest routes cost next to nothing, other links can be too dear for HiGHS to read.
-    dearest = DEAREST * drain * batteries.min() / rate
-    useless = (energies + radio.rho * np.r_[targets < n, 0] > dearest)[:-1]
+    # HiGHS's tolerances are absolute, so rates are counted in the mean rate of a sensor, and
+    # drains in `drain`, which is near the answer.
+    rate = network.kappa / n
+    power = (leaves * energies + radio.rho * enters) * rate
+    drains = sparse.csr_array(power / (drain * batteries[:, None]))
+    # A link can be too dear for HiGHS to read. It is of no use, unless it is the only way out.
+    useless = np.ravel(drains.max(axis=0).toarray())[:-1] > DEAREST
     useless &= targets != state.routes.targets[senders]
-    power = (leaves * energies.clip(0, dearest) + min(radio.rho, dearest) * enters) * rate
+    drains.data = drains.data.clip(0, DEAREST)
     limit = sparse.csr_array((np.ones(n), (np.arange(n), np.full(n, len(links)))), power.shape)
     bounds = np.tile([0, np.inf], (shape[1], 1))
     bounds[np.flatnonzero(useless), 1] = 0
     objective = np.r_[np.zeros(len(links)), 1]
     if longest is not None:
-        objective = power.sum(axis=0) * n / state.power
+        objective = (power.sum(axis=0) * n / state.power).clip(0, DEAREST)
     for slack in (1e-12, 1e-9, 1e-6):  # The first stage's optimum is met only to a tolerance.
         if longest is not None:
             bounds[-1, 1] = longest.drain / drain * (1 + slack)
         result = linprog(
             objective,
-            A_ub=power / (drain * batteries[:, None]) - limit,
+            A_ub=drains - limit,
             b_ub=np.zeros(n),
             A_eq=leaves - enters,
             b_eq=state.volumes * n,

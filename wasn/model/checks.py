@@ -1,7 +1,7 @@
 """The error for bad input, and the checks that raise it."""
 
-import math
 import numbers
+import sys
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,10 @@ class InputError(ValueError):
 
 def number(name: str, value: Any, *, positive: bool = False) -> float:
     """Return `value` as a finite float that is at least 0, or above 0 if `positive`."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not real or not math.isfinite(value) or value < 0 or (positive and value == 0):
+    if not real or not 0 <= value <= sys.float_info.max or (positive and value == 0):
         bound = "above 0" if positive else "of at least 0"
         raise InputError(f"{name} must be a finite number {bound}, not {value!r}")
     return float(value)
@@ -67,7 +69,7 @@ def points(name: str, value: Any, length: int | None = None) -> Floats:
 
 def per_item(name: str, value: Any, length: int, *, positive: bool = False) -> Floats:
     """Return one number for each of `length` items, from a single number or one for each."""
-    if isinstance(value, numbers.Number | str) or value is None:
+    if isinstance(value, numbers.Number | str) or value is None or getattr(value, "ndim", 1) == 0:
         return np.full(length, number(name, value, positive=positive))
     result = array(name, value, (length,))
     if length:

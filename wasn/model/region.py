@@ -55,6 +55,8 @@ def as_shape(region: Any, name: str = "region") -> Shape:
         )
     if shape.area < LARGEST_COORDINATE**-2:
         raise InputError(f"{name} has no area; it must be a polygon with one")
+    if isinstance(shape, shapely.MultiPolygon) and shapely.is_empty(shapely.get_parts(shape)).any():
+        shape = shapely.MultiPolygon([part for part in shape.geoms if not part.is_empty])
     return shapely.force_2d(shape) if shape.has_z else shape
 
 
