@@ -20,7 +20,7 @@ from wasn.algorithms.search import search
 from wasn.model import balanced, checks, diagram, flows, kdtree
 from wasn.model.cheapest import cheapest_routes
 from wasn.model.checks import Floats, InputError
-from wasn.model.deployment import Deployment, publish
+from wasn.model.deployment import Deployment, publish, uninterrupted
 from wasn.model.fence import confine
 from wasn.model.network import Network, State
 from wasn.model.problem import Problem
@@ -88,10 +88,7 @@ def _first_layouts(
     """Yield one deployment that meets the limit, then cheap ones that come near it."""
 
     def searched(at: Problem, seed: int, effort: float, start: Any) -> Deployment:
-        found = search(at, seed, effort, start=start, progress=False)
-        if found.interrupted:
-            raise KeyboardInterrupt
-        return found
+        return uninterrupted(search(at, seed, effort, start=start, progress=False))
 
     sharpest = rl(problem.replace(lam=0.0), seed, start=start)
     for more in (START_EFFORT, 1.0):

@@ -47,7 +47,12 @@ def lloyd(network: Network, positions: Floats, nodes: slice) -> Floats:
     return end.positions
 
 
-def lloyd_start(problem: Problem, network: Network, rng: np.random.Generator) -> Floats:
-    """Return random positions after lines 1 and 2 of Algorithm 1: Lloyd for sensors, then FCs."""
-    positions, n = random_positions(problem, rng, by_density=True), problem.n_sensors
+def spread(network: Network, positions: Floats) -> Floats:
+    """Return the positions after lines 1 and 2 of Algorithm 1: Lloyd for sensors, then for FCs."""
+    n = network.n_sensors
     return np.vstack([lloyd(network, positions, nodes) for nodes in (slice(n), slice(n, None))])
+
+
+def lloyd_start(problem: Problem, network: Network, rng: np.random.Generator) -> Floats:
+    """Return Algorithm 1's start: random positions, spread by Lloyd's algorithm."""
+    return spread(network, random_positions(problem, rng, by_density=True))

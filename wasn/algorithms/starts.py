@@ -28,7 +28,7 @@ def given_start(problem: Problem, start: Any) -> Floats:
     moved = np.flatnonzero(np.hypot(*(positions - given).T) > 1e-6 * math.sqrt(site.shape.area))
     if len(moved):
         warnings.warn(
-            f"start: moved node{'s' * (len(moved) > 1)} {checks.listing(moved)} to the nearest "
+            f"start: moved {checks.named('node', moved)} to the nearest "
             "allowed place, or to the fixed one",
             stacklevel=3,
         )
@@ -46,8 +46,8 @@ def connect(network: Network, positions: Floats, relays: bool = True) -> Floats:
     if len(stranded := _stranded(network, positions, relays)):
         raise Disconnected(
             f"no connected deployment was found with max_range = "
-            f"{math.sqrt(network.radio.range_squared):g}: sensor{'s' * (len(stranded) > 1)} "
-            f"{checks.listing(stranded)} cannot reach an FC; allow a longer range, more nodes or "
+            f"{math.sqrt(network.radio.range_squared):g}: {checks.named('sensor', stranded)} "
+            "cannot reach an FC; allow a longer range, more nodes or "
             "fewer fixed ones"
         )
     return positions

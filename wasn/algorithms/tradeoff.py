@@ -7,7 +7,7 @@ from dataclasses import replace
 from wasn.algorithms.rl import rl
 from wasn.algorithms.search import search
 from wasn.model.checks import InputError
-from wasn.model.deployment import Deployment
+from wasn.model.deployment import Deployment, uninterrupted
 from wasn.model.problem import Problem
 
 LEAST, USUAL, GREATEST = 1e-5, 0.25, 1e5  # The trade-offs that a bracket may try.
@@ -67,9 +67,7 @@ def within_budget(
             seen.append(rl(at, seed, start=begin))
         else:
             seen.append(search(at, seed, effort * share, start=begin))
-        if seen[-1].interrupted:
-            raise KeyboardInterrupt
-        return seen[-1]
+        return uninterrupted(seen[-1])
 
     def fits(deployment: Deployment) -> bool:
         return deployment.power <= watts

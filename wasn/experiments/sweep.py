@@ -17,7 +17,7 @@ from wasn.experiments import workers
 from wasn.experiments.identity import digest, package_digest
 from wasn.files.store import Store
 from wasn.model.checks import InputError, count
-from wasn.model.deployment import Deployment
+from wasn.model.deployment import Deployment, uninterrupted
 from wasn.model.problem import Problem
 from wasn.progress import bar
 
@@ -187,8 +187,7 @@ def _run_batch(problem: Any, algorithm: Any, seeds: list[int]) -> list[Row | Non
 def _measures(deployment: Deployment) -> Row:
     if not isinstance(deployment, Deployment):
         raise TypeError(f"an algorithm must return a Deployment, not {type(deployment).__name__}")
-    if deployment.interrupted:
-        raise KeyboardInterrupt
+    uninterrupted(deployment)
     return {
         "cost": float(deployment.cost),
         "uncertainty": float(deployment.uncertainty),

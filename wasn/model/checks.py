@@ -87,3 +87,8 @@ def listing(indices: Any, most: int = 12) -> str:
     """Return '3, 5, 8' for a message, cut short if there are many."""
     shown = ", ".join(str(index) for index in indices[:most])
     return shown if len(indices) <= most else f"{shown} and {len(indices) - most:,} more"
+
+
+def named(noun: str, indices: Any, most: int = 12) -> str:
+    """Return 'sensor 3' or 'sensors 3, 5, 8' for a message."""
+    return f"{noun}{'s' * (len(indices) > 1)} {listing(indices, most)}"

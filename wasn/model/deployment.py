@@ -137,6 +137,13 @@ def as_deployment(value: Any) -> Deployment:
     return value
 
 
+def uninterrupted(deployment: Deployment) -> Deployment:
+    """Return a run's result, or pass on the Ctrl-C that its search caught."""
+    if deployment.interrupted:
+        raise KeyboardInterrupt
+    return deployment
+
+
 def _freeze(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         value.flags.writeable = False

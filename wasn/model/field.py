@@ -20,8 +20,8 @@ TILE_VERTICES = 24
 MAX_DEPTH = 60
 ROUNDING = 1e-13  # A mass this small a part of the terms that cancelled to give it is 0.
 
-# The columns of Field.tiles: a box, the moments about its lower left corner, and its area,
-LEFT, BOTTOM, RIGHT, TOP, MASS, SUM_X, SUM_Y, SECOND, AREA = range(9)
+# The columns of Field.tiles: a box, and the moments about its lower left corner;
+LEFT, BOTTOM, RIGHT, TOP, MASS, SUM_X, SUM_Y, SECOND = range(8)
 # and of Field.links: the tile after its descendants, and a leaf's rings. A full leaf has none.
 AFTER, FIRST_RING, END_RING = range(3)
 
@@ -91,7 +91,7 @@ def _add_tile(
     if depth and not area > ROUNDING * width * height:
         return
     link = [0, len(leaf_rings), len(leaf_rings)]
-    tiles.append([left, bottom, right, top, 0, 0, 0, 0, area])
+    tiles.append([left, bottom, right, top, 0, 0, 0, 0])
     links.append(link)
     fill = area / (width * height)
     simple = len(vertices) <= TILE_VERTICES and (fill > 0.3 or depth >= 8)

@@ -108,7 +108,7 @@ class Network:
         if self.radio.range_squared < np.inf and coefficients.max() == np.inf:
             stranded = np.flatnonzero(coefficients == np.inf)
             raise Disconnected(
-                f"sensor{'s' * (len(stranded) > 1)} {checks.listing(stranded, 100)} cannot reach "
+                f"{checks.named('sensor', stranded, 100)} cannot reach "
                 f"an FC with max_range = {np.sqrt(self.radio.range_squared):g}"
             )
 

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from wasn.algorithms.lifetime import maximize_lifetime
-from wasn.algorithms.lloyd import lloyd
+from wasn.algorithms.lloyd import spread
 from wasn.algorithms.rl import rl
 from wasn.algorithms.search import default_work, search
 from wasn.algorithms.tradeoff import USUAL, lam_for, within_budget
@@ -16,7 +16,7 @@ from wasn.files.densities import read_density
 from wasn.files.regions import read_area, read_region
 from wasn.model import checks
 from wasn.model.checks import Floats, InputError
-from wasn.model.deployment import Deployment
+from wasn.model.deployment import Deployment, uninterrupted
 from wasn.model.fence import confine
 from wasn.model.network import Disconnected, Network
 from wasn.model.problem import Problem
@@ -160,9 +160,7 @@ def _present_layout(problem: Problem, nodes: Roster, seed: int, effort: float) -
         return nodes.positions[exists]
     pinned = dict(enumerate(confine(problem._site.fence, sensors)))
     served = problem.replace(n_sensors=len(sensors), fixed=pinned, max_range=None)
-    found = search(served, seed, effort / 10)
-    if found.interrupted:
-        raise KeyboardInterrupt
+    found = uninterrupted(search(served, seed, effort / 10))
     return np.vstack([sensors, found.positions[len(sensors) :]])
 
 
@@ -176,7 +174,7 @@ def _start(problem: Problem, nodes: Roster, layout: Floats | None, seed: int) ->
     positions[known] = layout
     network = Network.of(problem)
     network.pinned = known
-    return np.vstack([lloyd(network, positions, group) for group in (slice(n), slice(n, None))])
+    return spread(network, positions)
 
 
 def _score(problem: Problem, nodes: Roster, layout: Floats | None) -> Deployment | None:

@@ -48,7 +48,9 @@ class Plan:
             )
 
     def __repr__(self) -> str:
-        columns = [self._column(d) for d in (self.before, self.deployment) if d is not None]
+        shown = [d for d in (self.before, self.deployment) if d is not None]
+        reports = [report(d, self.battery) for d in shown]
+        columns = list(map(self._column, shown, reports))
         rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
         if self.before is not None:
             rows.insert(0, ["", "before", "after"])
@@ -57,7 +59,9 @@ class Plan:
             "   ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
             for label, *cells in rows
         ]
-        return "\n".join([*self._setting(), "", *table, "", *self._notes()])
+        return "\n".join(
+            [*self._setting(), "", *table, "", *self._notes(reports[-1]["idle_sensors"])]
+        )
 
     def _setting(self) -> list[str]:
         problem = self.deployment.problem
@@ -81,8 +85,7 @@ class Plan:
             )
         return lines
 
-    def _column(self, d: Deployment) -> dict[str, str]:
-        figures = report(d, self.battery)
+    def _column(self, d: Deployment, figures: dict[str, Any]) -> dict[str, str]:
         return {
             "Sensors": str(d.problem.n_sensors),
             "Fusion centres": str(d.problem.n_fcs),
@@ -97,15 +100,14 @@ class Plan:
             "Cost": f"{_plain(d.cost)} m2",
         }
 
-    def _notes(self) -> list[str]:
+    def _notes(self, idle: list[int]) -> list[str]:
         d, nodes = self.deployment, self._nodes
         notes = [
             f"Lifetime is until the first battery of {_plain(self.battery)} J is empty. "
             "Only radio energy is counted."
         ]
-        idle = (d.volumes == 0) & (d.flows.sum(axis=1) == 0)
-        if idle.any():
-            names = [repr(nodes.names[node]) for node in idle.nonzero()[0]]
+        if idle:
+            names = [repr(nodes.names[node]) for node in idle]
             notes.append(f"Idle, and safe to leave out: {checks.listing(names)}.")
         if self.before is not None and not nodes.exists[nodes.n_sensors :].any():
             notes.append(
