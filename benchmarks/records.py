@@ -8,8 +8,8 @@ import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 
 import wasn
-from wasn.files.atomic import csv_text, write_atomic
 from wasn.outputs import input_file
+from wasn.saving.atomic import csv_text, write_atomic
 
 EFFORT, SEEDS = 5, range(3)
 

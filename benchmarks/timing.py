@@ -16,8 +16,8 @@ import shapely
 
 import wasn
 from wasn.algorithms.lloyd import random_positions
-from wasn.algorithms.moves import move_in_turn
 from wasn.experiments.workers import ENVIRONMENT
+from wasn.model.moves import move_in_turn
 from wasn.model.network import Network
 
 HERE = Path(__file__).parent

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from wasn.files.atomic import csv_text, staged, write_atomic
+from wasn.saving.atomic import csv_text, staged, write_atomic
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs permission bits and links")
 

@@ -3,6 +3,7 @@
 import ast
 import gc
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -12,12 +13,15 @@ import wasn
 
 PACKAGE = Path(wasn.__file__).parent
 LAYERS = [
-    {"progress"},
+    {"checks", "progress"},
+    {"kernels"},
     {"model"},
     {"algorithms"},
-    {"files"},
+    {"saving"},
     {"plot", "outputs", "experiments"},
-    {"planning", "notebooks"},
+    {"notebooks"},
+    {"files"},
+    {"planning"},
     {"cli"},
 ]
 
@@ -41,6 +45,36 @@ def test_imports_run_one_way():
                     assert used == home or height[used] < height[home], (path.name, used)
 
 
+def test_only_the_kernels_are_compiled():
+    compiled = {
+        path.parent.name
+        for path in PACKAGE.rglob("*.py")
+        if re.search(r"^(@(kernel|helper|inlined)|(import|from) numba)", path.read_text(), re.M)
+    }
+    assert compiled == {"kernels"}
+
+
+def test_the_core_runs_without_the_site_layer(tmp_path):
+    code = (
+        "import sys, wasn; p = wasn.paper_problem(); d = wasn.search(p, effort=0.001); "
+        "wasn.save(d, 'd.json'); wasn.plot.deployment(wasn.load('d.json')); "
+        "wasn.sweep(p, ['rl', 'cl'], 1, 'serial', 'runs.sqlite'); dir(wasn); print(*sys.modules)"
+    )
+    loaded = {name.split(".")[1] for name in python(code, cwd=tmp_path) if name[:5] == "wasn."}
+    assert {"model", "plot", "saving"} <= loaded
+    assert not loaded & {"files", "planning", "cli"}
+
+
+def test_every_public_name_is_seen_and_found_after_a_bare_import():
+    assert {*wasn.__all__, "plot", "outputs", "files", "__version__"} <= set(dir(wasn))
+    code = (
+        "import wasn; f = wasn.files; print(*(x.__name__ for x in (f.regions.read_area, "
+        "f.nodes.read_layout, f.projection.to_lonlat, wasn.outputs.show))); "
+        "print(*(getattr(wasn, name).__name__ for name in wasn.__all__))"
+    )
+    assert python(code) == ["read_area", "read_layout", "to_lonlat", "show", *wasn.__all__]
+
+
 def test_each_kernel_compiles_once():
     wasn.search(wasn.Problem(wasn.paper_problem().shape, 150, 3, max_range=3), effort=0.001)
     kernels = {
@@ -62,7 +96,7 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "home").touch()
     homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "home"))
     code = (
-        "import numpy, wasn.model.kdtree as k; print(k._build.stats.cache_path, "
+        "import numpy, wasn.kernels.kdtree as k; print(k._build.stats.cache_path, "
         "*k.build(numpy.array([[1.0, 2], [3, 4]])).boxes[1])"
     )
     assert python(code, cwd=tmp_path, env=os.environ | homes) == [

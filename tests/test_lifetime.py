@@ -11,7 +11,7 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import wasn
-from wasn.model import balanced
+from wasn.model import lifetime_routing
 from wasn.model.network import Network
 
 # Two sensors with half of the data each, 2 and 1 from the FC.
@@ -81,7 +81,7 @@ def test_the_programme_matches_the_dense_one_and_its_dual(problem, rng):
     network, n = Network.of(problem), problem.n_sensors
     state = network.settle(positions.copy(), offsets=np.zeros(n))
     if state.power > 1e-9:
-        prices = balanced.solve(network, state, batteries).prices
+        prices = lifetime_routing.solve(network, state, batteries).prices
         receive = np.r_[np.full(n, problem.rho), np.zeros(problem.n_fcs)]
         sending = oracle.link_energies(problem, positions) - receive
         priced = np.where(np.isfinite(sending), prices[:, None] * sending.clip(0, 1e99), np.inf)
@@ -136,7 +136,7 @@ def test_cycles_are_cancelled():
     state = Network.of(problem).settle(places)
     rates = {(0, 1): 3.0, (1, 2): 4.0, (2, 0): 2.0, (2, 3): 3.0}
     links = np.array([4 * i + j for i, j in rates])
-    shares = balanced.routes_of(links, np.array(list(rates.values())), state).matrix(4)
+    shares = lifetime_routing.routes_of(links, np.array(list(rates.values())), state).matrix(4)
     assert shares.toarray().tolist() == [[0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]]
 
 

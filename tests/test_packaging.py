@@ -16,6 +16,8 @@ from nbformat.v4 import new_code_cell, new_notebook
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+import wasn
+
 ROOT = Path(__file__).resolve().parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
@@ -41,7 +43,7 @@ def test_the_lock_holds_only_names_and_versions_and_meets_every_requirement():
 
 
 def test_the_citation_is_of_this_version():
-    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == PROJECT["version"]
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == wasn.__version__
 
 
 def test_importing_the_package_or_its_command_leaves_heavy_libraries_out():

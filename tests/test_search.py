@@ -11,8 +11,8 @@ from oracle import SQUARE
 from pytest import approx
 
 import wasn
-from wasn.algorithms import pieces
-from wasn.algorithms.moves import move_in_turn, move_together
+from wasn.algorithms import neighbourhoods
+from wasn.model.moves import move_in_turn, move_together
 from wasn.model.network import Network
 
 searching = importlib.import_module("wasn.algorithms.search")
@@ -73,7 +73,7 @@ def test_a_piece_changes_in_cost_as_the_whole_does():
     problem, rng = scaled(400, 12, lam=0.3), np.random.default_rng(0)
     network = Network.of(problem)
     state = network.settle(wasn.rl(problem).positions.copy())
-    piece, nodes = pieces.cut(network, state, np.array([14.0, 17.0]), 60)
+    piece, nodes = neighbourhoods.cut(network, state, np.array([14.0, 17.0]), 60)
     assert 20 < (~piece.pinned).sum() < len(nodes) < 130
     positions = state.positions.copy()
     positions[nodes[~piece.pinned]] += rng.normal(0, 0.01, ((~piece.pinned).sum(), 2))

@@ -19,8 +19,8 @@ import pytest
 
 import wasn
 from wasn.experiments import sweep as experiments
-from wasn.experiments.identity import digest
-from wasn.files.store import Store
+from wasn.experiments.run_keys import digest
+from wasn.experiments.store import Store
 
 SQUARE = wasn.paper_problem().region
 SMALL = wasn.Problem(SQUARE, 6, 1)

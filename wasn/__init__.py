@@ -1,28 +1,26 @@
 """Where sensors and fusion centres should go, and how they should route.
 
-The names exported here and those in `wasn.plot` are the public interface; all else is private.
+docs/api.md lists what is public. Importing the package loads its core: the paper's model and the
+algorithms. Plots and the layer that plans real sites are loaded when they are first used.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 from wasn.algorithms.baselines import cl, lbf, rbf
 from wasn.algorithms.lifetime import maximize_lifetime
 from wasn.algorithms.rl import rl
 from wasn.algorithms.search import search
+from wasn.checks import InputError
 from wasn.experiments.sweep import sweep
-from wasn.files.densities import read_density
-from wasn.files.nodes import read_nodes
-from wasn.files.regions import read_region
-from wasn.files.saving import load, save
 from wasn.model.cells import power_cells
-from wasn.model.checks import InputError
 from wasn.model.density import GaussianMixture, event_density
 from wasn.model.deployment import Deployment, lifetime
 from wasn.model.problem import Problem, paper_problem
 from wasn.model.routing import evaluate
-from wasn.planning.planner import plan
-from wasn.planning.report import report
+from wasn.saving.deployments import load, save
+
+__version__ = "0.1.0"
 
 __all__ = [
     "Deployment",
@@ -51,7 +49,33 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    if name == "plot":  # Matplotlib is imported only when it is first needed.
-        return import_module("wasn.plot")
-    raise AttributeError(f"module 'wasn' has no attribute {name!r}")
+_LAZY_MODULES = ("files", "outputs", "plot")
+_LAZY_NAMES = {
+    "plan": "planning.planner",
+    "read_density": "files.densities",
+    "read_nodes": "files.nodes",
+    "read_region": "files.regions",
+    "report": "planning.report",
+}
+
+if TYPE_CHECKING:  # What editors and type checkers see.
+    from wasn import files as files
+    from wasn import outputs as outputs
+    from wasn import plot as plot
+    from wasn.files.densities import read_density
+    from wasn.files.nodes import read_nodes
+    from wasn.files.regions import read_region
+    from wasn.planning.planner import plan
+    from wasn.planning.report import report
+else:
+
+    def __getattr__(name: str) -> object:
+        if name in _LAZY_MODULES:
+            return import_module(f"wasn.{name}")
+        if name in _LAZY_NAMES:
+            return getattr(import_module(f"wasn.{_LAZY_NAMES[name]}"), name)
+        raise AttributeError(f"module 'wasn' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *_LAZY_MODULES, *(name for name in globals() if name[:2] == "__")})

@@ -24,9 +24,9 @@ from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import run_sync
 
 from wasn import outputs
-from wasn.files.atomic import staged, write_atomic
-from wasn.model.checks import InputError
+from wasn.checks import InputError
 from wasn.progress import bar
+from wasn.saving.atomic import staged, write_atomic
 
 KERNELSPEC = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
 TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from wasn.files.atomic import columns, csv_text, write_atomic
-from wasn.model.checks import InputError, count
+from wasn.checks import InputError, count
+from wasn.saving.atomic import columns, csv_text, write_atomic
 
 _PACKAGE = Path(__file__).resolve().parent
 _BUNDLED = _PACKAGE / "bundled"  # A wheel's copy of notebooks/ and data/inputs/.

@@ -13,8 +13,8 @@ from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
-from wasn.model import checks
-from wasn.model.checks import InputError
+from wasn import checks
+from wasn.checks import InputError
 from wasn.model.density import centres
 from wasn.model.deployment import Deployment, as_deployment
 from wasn.model.region import Shape
@@ -63,7 +63,7 @@ def site(d: Deployment, ax: Axes | None = None, *, title: str | None = None) -> 
     ax = _map(d, ax, title)
     grid, shape = d.problem._site.grid, d.problem.shape
     if grid is not None:
-        relative = grid.values / grid.values.max() * shape.area / d.problem._site.field.mass
+        relative = grid.values / grid.values.max() * shape.area / d.problem._site.tiled.mass
         inside = shapely.intersects_xy(shape, *np.meshgrid(centres(grid.x), centres(grid.y)))
         peak = relative[inside].max(initial=1)
         scale = PowerNorm(0.5 if peak > 8 else 1, 0, peak)  # A sharp peak would hide the rest.

@@ -4,14 +4,14 @@ from operator import attrgetter
 
 import numpy as np
 
+from wasn import checks
 from wasn.algorithms.lloyd import lloyd_start, random_positions
 from wasn.algorithms.rl import iterate
 from wasn.algorithms.starts import connect
-from wasn.model import checks, kdtree
-from wasn.model.checks import InputError
+from wasn.checks import Floats, InputError
+from wasn.kernels import kdtree
 from wasn.model.deployment import Deployment, publish
-from wasn.model.fence import confine
-from wasn.model.network import Network
+from wasn.model.network import Network, State
 from wasn.model.problem import Problem
 from wasn.model.routing import choose
 
@@ -27,9 +27,8 @@ def rbf(
     network, rng = Network.of(problem), checks.generator(seed)
     if best_by not in ("uncertainty", "cost"):
         raise InputError(f"best_by must be 'uncertainty' or 'cost', not {best_by!r}")
-    settle = choose(problem, network, "cheapest", "voronoi").settle
     layouts = (random_positions(problem, rng) for _ in range(checks.count("tries", tries)))
-    best = min((settle(connect(network, at), None) for at in layouts), key=attrgetter(best_by))
+    best = min((_with_voronoi_cells(network, at) for at in layouts), key=attrgetter(best_by))
     return publish(problem, best, network.meter.cells)
 
 
@@ -39,8 +38,7 @@ def lbf(problem: Problem, seed: int = 0) -> Deployment:
     Cells are Voronoi cells. These positions are where `rl` starts from the same seed.
     """
     network = Network.of(problem)
-    positions = connect(network, lloyd_start(problem, network, checks.generator(seed)))
-    state = choose(problem, network, "cheapest", "voronoi").settle(positions, None)
+    state = _with_voronoi_cells(network, lloyd_start(problem, network, checks.generator(seed)))
     return publish(problem, state, network.meter.cells)
 
 
@@ -58,7 +56,11 @@ def cl(problem: Problem, seed: int = 0) -> Deployment:
     free = np.flatnonzero(~network.pinned[:n])
     b = problem.lam * problem.beta * problem.kappa
     drawn_in = positions[free] + b / (1 + b) * (positions[fcs[free]] - positions[free])
-    positions[free] = confine(network.site.fence, drawn_in)
+    positions[free] = network.site.confine(drawn_in)
     positions = connect(network, positions, relays=False)
     state, run = iterate(network, choose(problem, network, "direct"), positions)
     return publish(problem, state, network.meter.cells, *run)
+
+
+def _with_voronoi_cells(network: Network, positions: Floats) -> State:
+    return network.settle(connect(network, positions), offsets=np.zeros(network.n_sensors))

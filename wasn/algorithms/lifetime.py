@@ -12,16 +12,18 @@ from typing import Any
 
 import numpy as np
 
+from wasn import checks
 from wasn.algorithms import tradeoff
 from wasn.algorithms.loop import Scored, descend
-from wasn.algorithms.moves import move_in_turn
 from wasn.algorithms.rl import rl
 from wasn.algorithms.search import search
-from wasn.model import balanced, checks, diagram, flows, kdtree
-from wasn.model.cheapest import cheapest_routes
-from wasn.model.checks import Floats, InputError
+from wasn.checks import Floats, InputError
+from wasn.kernels import kdtree, power_diagram
+from wasn.kernels.cheapest_routes import cheapest_routes
+from wasn.kernels.flows import Routes
+from wasn.model import energy, lifetime_routing
 from wasn.model.deployment import Deployment, publish, uninterrupted
-from wasn.model.fence import confine
+from wasn.model.moves import move_in_turn
 from wasn.model.network import Network, State
 from wasn.model.problem import Problem
 from wasn.progress import Progress
@@ -78,7 +80,9 @@ def maximize_lifetime(
             progress.advance(1, 1 / best.cost if best.cost else math.inf)
     if best.cost == math.inf:  # The limit is within rounding of the least uncertainty found.
         raise InputError(f"max_uncertainty = {limit!r} cannot be met: allow a little more")
-    state = network.reroute(best.state, balanced.max_lifetime(network, best.state, batteries))
+    state = network.reroute(
+        best.state, lifetime_routing.max_lifetime(network, best.state, batteries)
+    )
     return publish(problem, state, work + network.meter.cells, [*history, state.cost])
 
 
@@ -142,7 +146,9 @@ def _scored(network: Network, state: State, batteries: Floats, limit: float) -> 
     """Score a state by its largest drain under the best routes, if it meets the limit."""
     if state.uncertainty > limit:
         return Scored(math.inf, state)
-    return Scored(balanced.solve(network, state, batteries).drain if state.power else 0.0, state)
+    return Scored(
+        lifetime_routing.solve(network, state, batteries).drain if state.power else 0.0, state
+    )
 
 
 def _within_limit(network: Network, positions: Floats, offsets: Floats, limit: float) -> State:
@@ -150,8 +156,8 @@ def _within_limit(network: Network, positions: Floats, offsets: Floats, limit: f
     from scipy.optimize import brentq
 
     def excess(scale: float) -> float:
-        cells = diagram.measure(
-            network.site.field, kdtree.build(positions), scale * offsets, network.window
+        cells = power_diagram.measure(
+            network.site.tiled, kdtree.build(positions), scale * offsets, network.window
         )
         return float(cells[2].sum()) / limit - (1 - 1e-10)
 
@@ -173,7 +179,7 @@ class _Market:
         self.hops = state.routes.targets
         self.unit = tradeoff.lam_for(problem, 1) or 1.0
         self.prices = np.full(network.n_sensors, problem.lam or tradeoff.LEAST * self.unit)
-        self.tally = balanced.Tally(len(state.positions))
+        self.tally = lifetime_routing.Tally(len(state.positions))
         self.tally.add(self.hops, state.outflow)
         self.pace = 1.0
 
@@ -184,19 +190,19 @@ class _Market:
         routes, costs = cheapest_routes(radio, tree, prices, network.exit_costs, self.hops)
         self.hops, sensors = routes.targets, np.arange(n)
         self.offsets = network.kappa * costs
-        state = network.measure(self.positions, tree, routes, costs, self.offsets)
-        power = flows.sensor_power(radio, self.positions, sensors, self.hops, state.outflow, n)
+        state = network.score(self.positions, routes, costs, network.partition(tree, self.offsets))
+        power = energy.sensor_power(radio, self.positions, sensors, self.hops, state.outflow, n)
 
         self.tally.fade(1 - memory, below=1e-4 * network.kappa / n)
         self.tally.add(self.hops, memory * state.outflow)
         links, rates = self.tally.totals()
         senders, targets = divmod(links, len(self.positions))
         # With rates as the shares and prices as the outflows, a link pulls by their product.
-        mean_routes = flows.Routes(senders.searchsorted(np.arange(n + 1)), targets, rates, sensors)
+        mean_routes = Routes(senders.searchsorted(np.arange(n + 1)), targets, rates, sensors)
         best = move_in_turn(network, replace(state, routes=mean_routes, outflow=prices))
-        partway = confine(network.site.fence, self.positions + MOVE_RATE * (best - self.positions))
+        partway = network.site.confine(self.positions + MOVE_RATE * (best - self.positions))
         partway[network.pinned] = best[network.pinned]
-        in_range = flows.squared_lengths(partway, senders, targets).max() <= radio.range_squared
+        in_range = energy.squared_lengths(partway, senders, targets).max() <= radio.range_squared
         self.positions = partway if in_range else best
 
         mean_drain = (prices * power).sum() / (prices * self.batteries).sum()

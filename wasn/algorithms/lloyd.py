@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from wasn.algorithms.loop import descend
-from wasn.algorithms.moves import move_in_turn
-from wasn.model import kdtree
-from wasn.model.checks import Floats
-from wasn.model.flows import Routes
+from wasn.checks import Floats
+from wasn.kernels import kdtree
+from wasn.kernels.flows import Routes
+from wasn.model.moves import move_in_turn
 from wasn.model.network import Network, State
 from wasn.model.problem import Problem
 from wasn.progress import Progress
@@ -37,7 +37,7 @@ def lloyd(network: Network, positions: Floats, nodes: slice) -> Floats:
     routes = Routes(np.zeros(n + 1, np.int64), no_links, np.empty(0), np.arange(n))
 
     def settle(points: Floats) -> State:
-        return silent.measure(points, kdtree.build(points), routes, zeros, zeros)
+        return silent.score(points, routes, zeros, silent.partition(kdtree.build(points), zeros))
 
     with Progress("Lloyd") as progress:
         start = settle(positions[nodes].copy())

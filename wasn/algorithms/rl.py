@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from wasn import checks
 from wasn.algorithms.lloyd import lloyd_start
 from wasn.algorithms.loop import MAX_ITERATIONS, TOLERANCE, Run, descend
-from wasn.algorithms.moves import move_in_turn
 from wasn.algorithms.starts import connect, given_start
-from wasn.model import checks, flows
-from wasn.model.checks import Floats, InputError
+from wasn.checks import Floats, InputError
+from wasn.kernels import kdtree
+from wasn.model import energy
 from wasn.model.deployment import Deployment, publish
+from wasn.model.moves import move_in_turn
 from wasn.model.network import Network, State
 from wasn.model.problem import Problem
 from wasn.model.routing import Routing, choose
@@ -60,7 +62,9 @@ def rl(
     if trace is not None and not callable(trace):
         raise InputError(f"trace must be a function of (step, positions, cost), not {trace!r}")
     rule = choose(problem, network, routing, batteries=batteries)
+    # Lines 1 and 2: from random places, Lloyd's algorithm for the sensors, and then for the FCs.
     positions = lloyd_start(problem, network, rng) if start is None else given_start(problem, start)
+    # The paper's radio reaches any distance. One that does not needs a start that is connected.
     positions = connect(network, positions, not (isinstance(routing, str) and routing == "direct"))
     state, run = iterate(network, rule, positions, tol, max_iter, trace)
     return publish(problem, state, network.meter.cells, *run)
@@ -76,18 +80,26 @@ def iterate(
 ) -> tuple[State, Run]:
     """Run Algorithm 1 from line 3."""
 
-    def step(state: State) -> State:
-        after = routing.settle(move_in_turn(network, state), state)
-        if trace:
-            _report_steps(network, state, after, trace)
-        return after
+    def route_and_partition(positions: Floats, old: State | None) -> State:
+        tree = kdtree.build(positions)  # It finds the neighbours for both steps.
+        routes, g = routing.route(positions, tree, old)  # Lines 15 and 16: S = R(P, W), and g.
+        cells = network.partition(tree, network.lam * network.kappa * g)  # Line 17: W = V(P, S).
+        new = network.score(positions, routes, g, cells)  # Lines 16 and 18: F, and the cost D.
+        return routing.rebalance(new)  # Only the routings for lifetime do anything here.
 
-    state = routing.settle(positions, None)
+    def iteration(old: State) -> State:
+        positions = move_in_turn(network, old)  # Lines 8 to 14: the sensors, then the FCs.
+        new = route_and_partition(positions, old)  # Lines 15 to 18.
+        if trace:
+            _report_steps(network, old, new, trace)
+        return new
+
+    state = route_and_partition(positions, None)  # Lines 3 to 5.
     if trace:
         trace("start", state.positions.copy(), state.cost)
-    with Progress("RL") as progress:
-        patience = 1 if routing.monotone else PATIENCE
-        return descend(state, step, tol, max_iter, patience, progress=progress)
+    patience = 1 if routing.monotone else PATIENCE
+    with Progress("RL") as progress:  # Lines 6 and 19: repeat while (D_old - D_new) / D_old >= tol.
+        return descend(state, iteration, tol, max_iter, patience, progress=progress)
 
 
 def _report_steps(network: Network, before: State, after: State, trace: Trace) -> None:
@@ -103,7 +115,7 @@ def _report_steps(network: Network, before: State, after: State, trace: Trace) -
         ("fcs", after.positions.copy(), before.routes),
         ("routes", after.positions.copy(), after.routes),
     ]:
-        coefficients = flows.power_coefficients(network.radio, positions, routes)
+        coefficients = energy.power_coefficients(network.radio, positions, routes)
         power = network.kappa * float((coefficients * volumes).sum())
         trace(step, positions, uncertainty + network.lam * power)
     trace("cells", after.positions.copy(), after.cost)

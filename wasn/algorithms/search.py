@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from wasn.algorithms import pieces
+from wasn import checks
+from wasn.algorithms import neighbourhoods
+from wasn.algorithms.disturbances import disturb, pick
 from wasn.algorithms.loop import Scored, descend
-from wasn.algorithms.moves import move_in_turn, move_together
 from wasn.algorithms.rl import rl
 from wasn.algorithms.starts import connect
-from wasn.algorithms.trials import disturb, pick
-from wasn.model import checks
-from wasn.model.checks import Floats
+from wasn.checks import Floats
 from wasn.model.deployment import Deployment, publish
+from wasn.model.moves import move_in_turn, move_together
 from wasn.model.network import Disconnected, Network, State
 from wasn.model.problem import Problem
 from wasn.progress import Progress, handling
@@ -146,7 +146,7 @@ class _Search:
         """Run several trials in one neighbourhood, and keep the outcome if the whole gains."""
         n = network.n_sensors
         centre = state.centroids[pick(1.0 * ~network.pinned[:n] + 0.01, self.rng)]
-        piece, nodes = pieces.cut(network, state, centre, max(PIECE_SIZE, n // 30))
+        piece, nodes = neighbourhoods.cut(network, state, centre, max(PIECE_SIZE, n // 30))
         if piece.pinned.all() or piece.n_sensors == 0:
             return state
         best = local = _settle_connected(piece, state.positions[nodes], None)

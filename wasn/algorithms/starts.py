@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from wasn.model import checks, kdtree
-from wasn.model.checks import Floats, Ints
+from wasn import checks
+from wasn.checks import Floats, Ints
+from wasn.kernels import kdtree
 from wasn.model.deployment import Deployment
-from wasn.model.fence import confine
 from wasn.model.network import Disconnected, Network
 from wasn.model.problem import Problem
 
@@ -22,7 +22,7 @@ def given_start(problem: Problem, start: Any) -> Floats:
     given = checks.points("start", given, problem.n_nodes)
     positions, site = given.copy(), problem._site
     outside = ~site.allows(given)
-    positions[outside] = confine(site.fence, given[outside])
+    positions[outside] = site.confine(given[outside])
     for node, place in problem.fixed.items():
         positions[node] = place
     moved = np.flatnonzero(np.hypot(*(positions - given).T) > 1e-6 * math.sqrt(site.shape.area))
@@ -65,11 +65,11 @@ def _pull_in(network: Network, positions: Floats, relays: bool) -> None:
     """Grow the connected part: again and again, draw the nearest stranded sensor within range."""
     from scipy.spatial import KDTree
 
-    fence, reach = network.site.fence, math.sqrt(network.radio.range_squared)
+    site, reach = network.site, math.sqrt(network.radio.range_squared)
     stranded = _stranded(network, positions, relays)
     anchors = np.setdiff1d(np.arange(0 if relays else network.n_sensors, len(positions)), stranded)
     # A fixed FC may stand too far outside the region to be of any use.
-    anchors = anchors[_distances(confine(fence, positions[anchors]), positions[anchors]) <= reach]
+    anchors = anchors[_distances(site.confine(positions[anchors]), positions[anchors]) <= reach]
     if len(stranded) == 0 or len(anchors) == 0:
         return
     gaps, nearest = KDTree(positions[anchors]).query(positions[stranded])
@@ -80,7 +80,7 @@ def _pull_in(network: Network, positions: Floats, relays: bool) -> None:
         stranded, gaps, nearest = (np.delete(part, k) for part in (stranded, gaps, nearest))
         if gap > SLACK * reach and not network.pinned[sensor]:
             fractions = np.linspace(SLACK * reach / gap, 0, 9)[:, None]
-            places = confine(fence, anchor + fractions * (positions[sensor] - anchor))
+            places = site.confine(anchor + fractions * (positions[sensor] - anchor))
             positions[sensor] = places[(_distances(places, anchor) <= reach).argmax()]
         if relays:
             closer = (to_sensor := _distances(positions[stranded], positions[sensor])) < gaps
@@ -132,8 +132,8 @@ def _stepping_stones(network: Network, a: Floats, b: Floats, hops: int) -> Float
     pitch = max(reach / 4, math.sqrt(np.prod(site.window[2:] - site.window[:2]) / 40_000))
     axes = (np.arange(site.window[k], site.window[k + 2] + pitch, pitch) for k in (0, 1))
     lattice = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
-    near = confine(site.fence, lattice)
-    places = np.vstack([a, b, confine(site.fence, line), near[_distances(near, lattice) < pitch]])
+    near = site.confine(lattice)
+    places = np.vstack([a, b, site.confine(line), near[_distances(near, lattice) < pitch]])
     tree = KDTree(places)
     before = breadth_first_order(tree.sparse_distance_matrix(tree, reach).tocsr(), 0)[1]
     path = [1]

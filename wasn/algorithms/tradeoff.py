@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from wasn.algorithms.rl import rl
 from wasn.algorithms.search import search
-from wasn.model.checks import InputError
+from wasn.checks import InputError
 from wasn.model.deployment import Deployment, uninterrupted
 from wasn.model.problem import Problem
 

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 import wasn.cli.figures as figures
 import wasn.cli.plan as plan
-from wasn.model.checks import InputError
+from wasn.checks import InputError
 from wasn.progress import handling
 
 COMMANDS = {

@@ -5,11 +5,11 @@ import inspect
 import sys
 from pathlib import Path
 
-from wasn.files.atomic import staged
+from wasn.checks import InputError
 from wasn.files.densities import read_density
 from wasn.files.regions import read_hull, read_region
-from wasn.model.checks import InputError
 from wasn.planning.planner import plan
+from wasn.saving.atomic import staged
 
 _OF_PLAN = inspect.signature(plan).parameters
 

@@ -10,15 +10,18 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from wasn.algorithms.baselines import cl, lbf, rbf
 from wasn.algorithms.rl import rl
 from wasn.algorithms.search import search
+from wasn.checks import InputError, count
 from wasn.experiments import workers
-from wasn.experiments.identity import digest, package_digest
-from wasn.files.store import Store
-from wasn.model.checks import InputError, count
+from wasn.experiments.run_keys import digest, package_digest
+from wasn.experiments.store import Store
 from wasn.model.deployment import Deployment, uninterrupted
 from wasn.model.problem import Problem
+from wasn.model.routing import evaluate
 from wasn.progress import bar
 
 Algorithm = Callable[..., Deployment]
@@ -176,7 +179,7 @@ def _run_batch(problem: Any, algorithm: Any, seeds: list[int]) -> list[Row | Non
     results: list[Row | None] = []
     for seed in seeds:
         try:
-            results.append(_measures(algorithm(problem, seed=seed)))
+            results.append(_measures(problem, algorithm(problem, seed=seed)))
         except KeyboardInterrupt:  # Raising it would take a cluster's worker down.
             return [*results, None]
         except (Exception, SystemExit) as error:
@@ -184,10 +187,13 @@ def _run_batch(problem: Any, algorithm: Any, seeds: list[int]) -> list[Row | Non
     return results
 
 
-def _measures(deployment: Deployment) -> Row:
-    if not isinstance(deployment, Deployment):
-        raise TypeError(f"an algorithm must return a Deployment, not {type(deployment).__name__}")
-    uninterrupted(deployment)
+def _measures(problem: Problem, result: Any) -> Row:
+    if not isinstance(result, Deployment | np.ndarray | list | tuple):
+        raise TypeError(
+            f"an algorithm must return a Deployment or positions, not {type(result).__name__}"
+        )
+    scored = result if isinstance(result, Deployment) else evaluate(problem, result)
+    deployment = uninterrupted(scored)
     return {
         "cost": float(deployment.cost),
         "uncertainty": float(deployment.uncertainty),

@@ -16,9 +16,9 @@ from queue import Empty, SimpleQueue
 from types import ModuleType
 from typing import Any
 
-from wasn.experiments.identity import is_library
-from wasn.model.checks import InputError
-from wasn.model.jit import thread_count
+from wasn.checks import InputError
+from wasn.experiments.run_keys import is_library
+from wasn.kernels.compiling import thread_count
 
 Outcomes = Generator[list[tuple[Any, Any]], None, None]
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from wasn.model.checks import Floats, InputError, listing
+from wasn.checks import Floats, InputError, listing
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d+|\.)?|[.,]\d+)([eE][+-]?\d+)?")

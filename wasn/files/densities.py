@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import shapely
 
+from wasn.checks import Floats, InputError
 from wasn.files import placing, rasters, sources, vectors
 from wasn.files.columns import Table
-from wasn.model.checks import Floats, InputError
 from wasn.model.density import GaussianMixture, Grid, discretise, event_density
 from wasn.model.region import Shape
 

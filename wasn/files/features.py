@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import shapely
 
+from wasn.checks import InputError, listing
 from wasn.files import sources
 from wasn.files.columns import Table
-from wasn.model.checks import InputError, listing
 from wasn.model.region import MAX_VERTICES
 
 BAD_GEOMETRY = (shapely.errors.ShapelyError, ValueError, TypeError, LookupError, RuntimeError)

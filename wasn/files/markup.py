@@ -10,9 +10,9 @@ from xml.parsers import expat
 import shapely
 import shapely.geometry
 
+from wasn.checks import InputError
 from wasn.files import projection, sources
 from wasn.files.features import BAD_GEOMETRY, Features, from_records, vertex_list
-from wasn.model.checks import InputError
 from wasn.model.region import MAX_VERTICES
 
 

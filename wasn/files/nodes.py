@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wasn.checks import Floats, InputError
 from wasn.files import placing, vectors
 from wasn.files.columns import Table, fold
 from wasn.files.sources import warn
-from wasn.model.checks import Floats, InputError
 
 _FC = re.compile(r"(fc|fusion.?cent(re|er)|gateway|gw|sink|base(.?station)?)s?")
 _SENSOR = re.compile(r"(sensor(.?node)?|mote|node|relay)s?")

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from wasn.model.checks import Floats, InputError
+from wasn.checks import Floats, InputError
 from wasn.model.region import Shape, polygonal
 
 WGS84 = "EPSG:4326"

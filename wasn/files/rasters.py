@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 import shapely
 
+from wasn.checks import Floats, InputError
 from wasn.files import placing, projection, sources
 from wasn.files.columns import Table
 from wasn.files.features import Features
-from wasn.model.checks import Floats, InputError
 from wasn.model.density import Grid, centres, lattice
 from wasn.model.region import Region
 

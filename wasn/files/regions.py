@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import shapely
 
+from wasn import checks
+from wasn.checks import Floats, InputError, listing
 from wasn.files import placing, projection, vectors
 from wasn.files.columns import fold
 from wasn.files.features import Features, parts, vertex_list, warn_of_surprises
 from wasn.files.projection import LOCAL, WGS84
 from wasn.files.sources import warn
-from wasn.model import checks
-from wasn.model.checks import Floats, InputError, listing
 from wasn.model.region import Region, Shape, as_shape, polygonal
 
 _AREA_REACH = 1e6  # Metres around a region within which `read_area` keeps everything.

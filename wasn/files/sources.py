@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from wasn.model.checks import InputError
+from wasn.checks import InputError
 
 MAX_BYTES = 2**30  # Of a Shapefile, a GeoPackage, or all that is in a zip.
 MAX_TEXT_BYTES = 2**28

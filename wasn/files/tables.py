@@ -7,9 +7,9 @@ from itertools import islice
 
 import numpy as np
 
+from wasn.checks import InputError, listing
 from wasn.files import sources
 from wasn.files.columns import Table, decimal_marks, fold, spelled
-from wasn.model.checks import InputError, listing
 
 WKT = re.compile(
     r"(?:SRID=(\d+);\s*)?((?:MULTI)?(?:POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION)"

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import shapely
 
+from wasn.checks import LARGEST_COORDINATE, InputError, listing
 from wasn.files import markup, projection, sources, tables
 from wasn.files.columns import Table
 from wasn.files.features import BAD_GEOMETRY, Features, from_records
-from wasn.model.checks import LARGEST_COORDINATE, InputError, listing
 from wasn.model.region import MAX_VERTICES
 
 

@@ -1,1 +1,1 @@
-"""What a network is and what it costs."""
+"""What a network is and what it costs. Equations and lines are numbered as in the paper."""

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import shapely
 
-from wasn.model import checks, diagram, kdtree
-from wasn.model.checks import Floats, InputError
+from wasn import checks
+from wasn.checks import Floats, InputError
+from wasn.kernels import kdtree, power_diagram
 from wasn.model.region import Region, Shape, polygonal
 from wasn.model.site import Site
 
@@ -57,8 +58,8 @@ def power_cells(region: Any, sites: Any, offsets: Any, density: Any = None) -> C
     offsets = as_offsets("offsets", offsets, len(sites))
     plain = density is None and isinstance(region, Shape | Region)
     site = _uniform_site(region) if plain else Site(region, density)
-    volumes, centroids, spreads = diagram.measure(
-        site.field, kdtree.build(sites), offsets, site.window
+    volumes, centroids, spreads = power_diagram.measure(
+        site.tiled, kdtree.build(sites), offsets, site.window
     )
     return Cells(volumes, centroids, float(spreads.sum()), (site, sites, offsets))
 
@@ -75,7 +76,7 @@ def cell_shapes(site: Site, sites: Floats, offsets: Floats) -> list[Shape]:
     """Return each site's cell as a polygon or multipolygon, which may be empty."""
     shapes = np.full(len(sites), shapely.Polygon(), dtype=object)
     tree = kdtree.build(np.array(sites))
-    vertices, owners = diagram.outlines(site.field, tree, np.array(offsets), site.window)
+    vertices, owners = power_diagram.outlines(site.tiled, tree, np.array(offsets), site.window)
     first = np.r_[True, owners[1:] != owners[:-1]]
     hulls = shapely.convex_hull(shapely.linestrings(vertices, indices=np.cumsum(first) - 1))
     shapes[owners[first]] = _clipped(hulls, site.shape)

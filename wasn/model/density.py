@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from wasn.model import checks
-from wasn.model.checks import Floats, InputError
+from wasn import checks
+from wasn.checks import Floats, InputError
 from wasn.model.region import Shape, as_shape
 
 Density = Callable[[Any, Any], Any]

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from wasn.model import checks, flows
+from wasn import checks
+from wasn.checks import Floats, InputError
+from wasn.model import energy, flows
 from wasn.model.cells import cell_shapes
-from wasn.model.checks import Floats, InputError
 from wasn.model.network import State, radio_of
 from wasn.model.problem import Problem
 from wasn.model.region import Shape
@@ -75,7 +76,7 @@ class Deployment:
         """(N,) What each sensor spends on sending and receiving. It sums to `power`."""
         links, n = self.flows.tocoo(), self.problem.n_sensors
         radio, (senders, targets) = radio_of(self.problem), links.coords
-        return _freeze(flows.sensor_power(radio, self.positions, senders, targets, links.data, n))
+        return _freeze(energy.sensor_power(radio, self.positions, senders, targets, links.data, n))
 
     @cached_property
     def cells(self) -> list[Shape]:
@@ -96,11 +97,11 @@ class Deployment:
         for node, place in enumerate(self.positions.tolist()):
             graph.add_node(node, pos=tuple(place), role="sensor" if node < n else "fc")
         senders, targets = links.coords
-        sending = flows.send_energies(radio_of(self.problem), self.positions, senders, targets)
+        sending = energy.send_energies(radio_of(self.problem), self.positions, senders, targets)
         columns = {
             "share": links.data,
             "flow": links.data * self.flows.sum(axis=1)[senders],
-            "length": np.sqrt(flows.squared_lengths(self.positions, senders, targets)),
+            "length": np.sqrt(energy.squared_lengths(self.positions, senders, targets)),
             "energy": sending + self.problem.rho * (targets < n),
         }
         for link, ends in enumerate(zip(senders.tolist(), targets.tolist(), strict=True)):

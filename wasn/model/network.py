@@ -5,31 +5,37 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from wasn.model import checks, diagram, kdtree
-from wasn.model.cheapest import cheapest_routes
-from wasn.model.checks import Floats, InputError, Ints
-from wasn.model.flows import Radio, Routes, carry, power_coefficients
-from wasn.model.jit import kernel
-from wasn.model.kdtree import KDTree
+from wasn import checks
+from wasn.checks import Floats, InputError
+from wasn.kernels import kdtree, power_diagram
+from wasn.kernels.cheapest_routes import cheapest_routes
+from wasn.kernels.flows import Routes, totals
+from wasn.kernels.kdtree import KDTree
+from wasn.kernels.links import Radio
+from wasn.model.energy import power_coefficients
+from wasn.model.flows import carry
 from wasn.model.problem import Problem
 from wasn.model.site import Site
+
+# Each cell's offset, volume v, centroid c, and spread: its part of the uncertainty.
+Partition = tuple[Floats, Floats, Floats, Floats]
 
 
 @dataclass(slots=True)
 class State:
     """Positions, routes and cells that belong together, and what they cost."""
 
-    positions: Floats
-    routes: Routes
-    coefficients: Floats
-    offsets: Floats
-    volumes: Floats
-    centroids: Floats
-    spreads: Floats  # Each cell's part of the uncertainty.
-    outflow: Floats
-    uncertainty: float
+    positions: Floats  # P
+    routes: Routes  # S
+    coefficients: Floats  # g
+    offsets: Floats  # With the positions, these give the cells W.
+    volumes: Floats  # v
+    centroids: Floats  # c
+    spreads: Floats
+    outflow: Floats  # F_i
+    uncertainty: float  # H
     power: float
-    cost: float
+    cost: float  # D
 
 
 @dataclass(slots=True)
@@ -78,30 +84,45 @@ class Network:
         return len(self.through)
 
     def route(
-        self, tree: KDTree, guess: Ints | None = None, relays: bool = True
+        self, tree: KDTree, previous: State | None = None, relays: bool = True
     ) -> tuple[Routes, Floats]:
-        """Return the cheapest routes and their power coefficients, infinite where there is none."""
+        """Return the cheapest routes S, Eq. (13), and their power coefficients g, Eq. (9).
+
+        A sensor with no route has an infinite g.
+        """
+        guess = None if previous is None else previous.routes.targets
         return cheapest_routes(self.radio, tree, self._unit_prices, self.exit_costs, guess, relays)
 
+    def partition(self, tree: KDTree, offsets: Floats) -> Partition:
+        """Return the power cells with these offsets. With lam kappa g they are Eq. (12)."""
+        self.meter.cells += len(offsets)
+        return offsets, *power_diagram.measure(self.site.tiled, tree, offsets, self.window)
+
+    def score(self, positions: Floats, routes: Routes, g: Floats, cells: Partition) -> State:
+        """Return the state in which the data of these cells takes these routes."""
+        _, volumes, _, spreads = cells
+        generated = np.empty(len(volumes))  # Gamma_i = kappa v_i
+        # H = sum_i spread_i, Eq. (4), and the power = sum_i g_i Gamma_i, Eq. (10).
+        uncertainty, power = totals(self.kappa, self.through, volumes, spreads, g, generated)
+        outflow = carry(routes, generated)  # F_i
+        cost = uncertainty + self.lam * power  # D, Eq. (5)
+        return State(positions, routes, g, *cells, outflow, uncertainty, power, cost)
+
     def settle(
-        self,
-        positions: Floats,
-        previous: State | None = None,
-        relays: bool = True,
-        offsets: Floats | None = None,
+        self, positions: Floats, previous: State | None = None, offsets: Floats | None = None
     ) -> State:
-        """Return the best routes and cells for these positions: lines 15 to 18 of Algorithm 1."""
+        """Return these positions with cheapest routes and, unless given offsets, optimal cells."""
         tree = kdtree.build(positions)
-        guess = None if previous is None else previous.routes.targets
-        routes, coefficients = self.route(tree, guess, relays)
-        self.require_connected(coefficients)
-        return self.measure(positions, tree, routes, coefficients, offsets)
+        routes, g = self.route(tree, previous)
+        self.require_connected(g)
+        cells = self.partition(tree, self.lam * self.kappa * g if offsets is None else offsets)
+        return self.score(positions, routes, g, cells)
 
     def reroute(self, state: State, routes: Routes) -> State:
         """Return `state` with other routes and the same cells."""
-        coefficients = power_coefficients(self.radio, state.positions, routes)
+        g = power_coefficients(self.radio, state.positions, routes)
         cells = state.offsets, state.volumes, state.centroids, state.spreads
-        return self._load(state.positions, routes, coefficients, *cells)
+        return self.score(state.positions, routes, g, cells)
 
     def require_connected(self, coefficients: Floats) -> None:
         """Raise an error that names the sensors with no route."""
@@ -111,55 +132,6 @@ class Network:
                 f"{checks.named('sensor', stranded, 100)} cannot reach "
                 f"an FC with max_range = {np.sqrt(self.radio.range_squared):g}"
             )
-
-    def measure(
-        self,
-        positions: Floats,
-        tree: KDTree,
-        routes: Routes,
-        coefficients: Floats,
-        offsets: Floats | None = None,
-    ) -> State:
-        """Return the state with these routes. The cells are the optimal ones unless given."""
-        if offsets is None:
-            offsets = self.lam * self.kappa * coefficients
-        self.meter.cells += len(offsets)
-        cells = diagram.measure(self.site.field, tree, offsets, self.window)
-        return self._load(positions, routes, coefficients, offsets, *cells)
-
-    def _load(
-        self,
-        positions: Floats,
-        routes: Routes,
-        coefficients: Floats,
-        offsets: Floats,
-        volumes: Floats,
-        centroids: Floats,
-        spreads: Floats,
-    ) -> State:
-        """Return the state in which the data of these cells takes these routes."""
-        generated = np.empty(len(volumes))
-        uncertainty, power = _totals(
-            self.kappa, self.through, volumes, spreads, coefficients, generated
-        )
-        outflow = carry(routes, generated)
-        return State(
-            positions, routes, coefficients, offsets, volumes, centroids, spreads, outflow,
-            uncertainty, power, uncertainty + self.lam * power,
-        )  # fmt: skip
-
-
-@kernel
-def _totals(
-    kappa: float, through: Floats, volumes: Floats, spreads: Floats, g: Floats, generated: Floats
-) -> tuple[float, float]:
-    """Fill `generated`, and return the uncertainty and the power by coefficient."""
-    uncertainty = power = 0.0
-    for i in range(len(volumes)):
-        generated[i] = kappa * volumes[i] + through[i]
-        uncertainty += spreads[i]
-        power += g[i] * generated[i]
-    return uncertainty, power
 
 
 class Disconnected(InputError):

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from wasn.model import checks
-from wasn.model.checks import InputError
+from wasn import checks
+from wasn.checks import InputError
 from wasn.model.region import Region, Shape
 from wasn.model.site import Site
 

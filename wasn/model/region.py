@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import shapely
 
-from wasn.model.checks import LARGEST_COORDINATE, InputError
+from wasn.checks import LARGEST_COORDINATE, InputError
 
 Shape: TypeAlias = shapely.Polygon | shapely.MultiPolygon
 

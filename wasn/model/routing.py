@@ -6,27 +6,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wasn.model import checks, flows, kdtree
-from wasn.model.balanced import flow_augmentation, max_lifetime
+from wasn import checks
+from wasn.checks import Floats, InputError
+from wasn.kernels import kdtree
+from wasn.kernels.cheapest_routes import NO_HOP
+from wasn.kernels.flows import Routes, sort_or_find_cycle
+from wasn.kernels.kdtree import KDTree
+from wasn.model import energy, flows
 from wasn.model.cells import as_offsets
-from wasn.model.cheapest import NO_HOP
-from wasn.model.checks import Floats, InputError
 from wasn.model.deployment import Deployment, publish
-from wasn.model.flows import Routes
+from wasn.model.lifetime_routing import flow_augmentation, max_lifetime
 from wasn.model.network import Disconnected, Network, State
 from wasn.model.problem import Problem
 
 NAMES = ("cheapest", "direct", "bellman-ford", "flow-augmentation", "max-lifetime")
 MAX_BELLMAN_FORD_NODES = 3000
 
-Settle = Callable[[Floats, State | None], State]
-
 
 class Routing(NamedTuple):
-    """A rule that gives positions their routes and cells, perhaps helped by the last state."""
+    """A rule for routes: the paper's R(P, W)."""
 
-    settle: Settle
-    monotone: bool  # Does Theorem 2 hold?
+    # From the positions, their tree and the last state, if any, to the routes and their g.
+    route: Callable[[Floats, KDTree, State | None], tuple[Routes, Floats]]
+    monotone: bool = True  # Does Theorem 2 hold?
+    # Routes that depend on the cells come last, and keep the cells that `route` led to.
+    rebalance: Callable[[State], State] = lambda state: state
 
 
 def evaluate(
@@ -55,46 +59,53 @@ def evaluate(
     """
     network = Network.of(problem)
     positions = checks.points("positions", positions, problem.n_nodes)
-    state = choose(problem, network, routing, partition, batteries).settle(positions, None)
+    offsets = _offsets(partition, problem.n_sensors)
+    rule, tree = choose(problem, network, routing, batteries, offsets), kdtree.build(positions)
+    routes, g = rule.route(positions, tree, None)
+    cells = network.partition(tree, network.lam * network.kappa * g if offsets is None else offsets)
+    state = rule.rebalance(network.score(positions, routes, g, cells))
     return publish(problem, state, network.meter.cells)
 
 
 def choose(
-    problem: Problem, network: Network, routing: Any, partition: Any = "power", batteries: Any = 1.0
+    problem: Problem,
+    network: Network,
+    routing: Any,
+    batteries: Any = 1.0,
+    offsets: Floats | None = None,
 ) -> Routing:
-    """Return the rule that these arguments stand for."""
+    """Return the rule that `routing` stands for. `offsets` are those of cells that are given."""
     n = problem.n_sensors
     batteries = checks.per_item("batteries", batteries, n, positive=True)
-    offsets = _offsets(partition, n)
-    best = partial(network.settle, offsets=offsets)
 
-    def along(routes: Routes, positions: Floats) -> State:
+    def cheapest(_: Floats, tree: KDTree, previous: State | None) -> tuple[Routes, Floats]:
+        routes, g = network.route(tree, previous, routing != "direct")
+        network.require_connected(g)
+        return routes, g
+
+    def along(routes: Routes, positions: Floats, *_: Any) -> tuple[Routes, Floats]:
         _require_in_range(network, positions, routes)
-        coefficients = flows.power_coefficients(network.radio, positions, routes)
-        return network.measure(positions, kdtree.build(positions), routes, coefficients, offsets)
+        return routes, energy.power_coefficients(network.radio, positions, routes)
 
-    def custom(positions: Floats, previous: State | None) -> State:
-        volumes = (previous or best(positions)).volumes
+    def custom(positions: Floats, _: KDTree, previous: State | None) -> tuple[Routes, Floats]:
+        volumes = (previous or network.settle(positions, offsets=offsets)).volumes
         shares = routing(problem, positions.copy(), volumes.copy())
         return along(flows.as_routes(shares, n, problem.n_nodes), positions)
 
-    def balanced(positions: Floats, previous: State | None) -> State:
-        # These routes depend on the cells, so the cells are settled first and then kept.
+    def rebalance(state: State) -> State:
         router = max_lifetime if routing == "max-lifetime" else flow_augmentation
-        state = best(positions)
         return network.reroute(state, router(network, state, batteries))
 
     if callable(routing):
         return Routing(custom, monotone=False)
     if not isinstance(routing, str):
-        routes = flows.as_routes(routing, n, problem.n_nodes)
-        return Routing(lambda positions, _: along(routes, positions), monotone=True)
+        return Routing(partial(along, flows.as_routes(routing, n, problem.n_nodes)))
     if routing in ("cheapest", "direct"):
-        return Routing(partial(best, relays=routing == "cheapest"), monotone=True)
+        return Routing(cheapest)
     if routing == "bellman-ford":
-        return Routing(lambda at, _: along(_bellman_ford(network, at), at), monotone=True)
+        return Routing(lambda at, *_: along(_bellman_ford(network, at), at))
     if routing in NAMES:
-        return Routing(balanced, monotone=False)
+        return Routing(lambda at, tree, _: cheapest(at, tree, None), False, rebalance)
     raise InputError(
         f"routing must be one of {', '.join(map(repr, NAMES))}, a share matrix or a function, "
         f"not {routing!r}"
@@ -111,7 +122,7 @@ def _offsets(partition: Any, n: int) -> Floats | None:
 
 def _require_in_range(network: Network, positions: Floats, routes: Routes) -> None:
     senders, limit = routes.senders, network.radio.range_squared
-    squared = flows.squared_lengths(positions, senders, routes.targets)
+    squared = energy.squared_lengths(positions, senders, routes.targets)
     link = squared.argmax()
     if squared[link] > limit:
         raise Disconnected(
@@ -134,13 +145,13 @@ def _bellman_ford(network: Network, positions: Floats) -> Routes:
     graph.add_weighted_edges_from(("sink", fc, 0.0) for fc in range(n, len(nodes)))
     for i in range(n):
         sender = np.full(len(nodes), i)
-        energies = flows.send_energies(radio, positions, sender, nodes) + radio.rho * (nodes < n)
-        usable = flows.squared_lengths(positions, sender, nodes) <= radio.range_squared
+        energies = energy.send_energies(radio, positions, sender, nodes) + radio.rho * (nodes < n)
+        usable = energy.squared_lengths(positions, sender, nodes) <= radio.range_squared
         targets = nodes[usable & (nodes != i)].tolist()
         graph.add_weighted_edges_from((j, i, energies[j]) for j in targets)
     before, costs = networkx.bellman_ford_predecessor_and_distance(graph, "sink", heuristic=False)
     network.require_connected(np.array([costs.get(i, np.inf) for i in range(n)]))
     hops = np.array([before.get(i, [NO_HOP])[0] for i in range(n)])
     routes = Routes(np.arange(n + 1), hops, np.ones(n), np.empty(n, np.int64))
-    flows.sort_or_find_cycle(routes.starts, routes.targets, routes.order)
+    sort_or_find_cycle(routes.starts, routes.targets, routes.order)
     return routes

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from wasn.model import fence, field
-from wasn.model.checks import Floats, InputError
+from wasn.checks import Floats, InputError
+from wasn.kernels import allowed_area, region_tiles
 from wasn.model.density import Grid, discretise
-from wasn.model.region import Shape, as_shape, polygonal
+from wasn.model.region import Shape, as_shape, polygonal, rings
 
 SAMPLING_ROUNDS = 40
 
@@ -26,17 +26,22 @@ class Site:
             if self.allowed.is_empty:
                 raise InputError("keep_out covers the whole region, so no node has a place")
         self.grid: Grid | None = None if density is None else discretise(density, self.shape)
-        self.field = field.prepare(self.shape, self.grid)
+        pixels = (self.grid.x, self.grid.y, self.grid.values) if self.grid else None
+        self.tiled = region_tiles.prepare(*rings(self.shape), pixels)
         self.window = np.array(self.shape.bounds)
 
     @cached_property
-    def fence(self) -> fence.Fence:
+    def outline(self) -> allowed_area.Outline:
         """The outline of the area where nodes may stand."""
-        return fence.build(self.allowed)
+        return allowed_area.build(*rings(self.allowed))
 
     def allows(self, points: Floats) -> Any:
         """Return whether a node may stand at each point. The outline itself is allowed."""
         return shapely.intersects_xy(self.allowed, points[:, 0], points[:, 1])
+
+    def confine(self, points: Floats) -> Floats:
+        """Return the allowed point nearest to each of `points`."""
+        return allowed_area.confine(self.outline, points)
 
     def sample(self, n: int, rng: np.random.Generator, *, by_density: bool = False) -> Floats:
         """Return `n` random allowed points: uniform, or else denser where events are.
@@ -49,7 +54,7 @@ class Site:
             draws = rng.random((max(n, 64), 3))
             box = np.searchsorted(chances[:-1], draws[:, 0] * chances[-1], side="right")
             drawn = corners[box] + draws[:, 1:] * sizes[box]
-            confined = fence.confine(self.fence, drawn)
+            confined = self.confine(drawn)
             found = np.concatenate([found, drawn[(confined == drawn).all(axis=1)]])
             if len(found) >= n:
                 break
@@ -57,10 +62,8 @@ class Site:
 
     @cached_property
     def _tiles(self) -> tuple[Floats, Floats, Floats]:
-        tiles, links = (self.field if self.keep_out is None else field.prepare(self.allowed, None))[
-            :2
-        ]
-        leaves = tiles[links[:, field.AFTER] == np.arange(1, len(tiles) + 1)]
+        tiled = self.tiled if self.keep_out is None else region_tiles.prepare(*rings(self.allowed))
+        leaves = tiled.tiles[tiled.links[:, region_tiles.AFTER] == np.arange(len(tiled.tiles)) + 1]
         sizes = leaves[:, 2:4] - leaves[:, :2]
         return leaves[:, :2], sizes, np.cumsum(sizes.prod(axis=1))
 

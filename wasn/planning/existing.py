@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from wasn import checks
+from wasn.checks import Floats, InputError
 from wasn.files.nodes import Layout, read_layout
-from wasn.model import checks
-from wasn.model.checks import Floats, InputError
 
 
 @dataclass(frozen=True, eq=False)

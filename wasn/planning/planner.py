@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 import shapely
 
+from wasn import checks
 from wasn.algorithms.lifetime import maximize_lifetime
 from wasn.algorithms.lloyd import spread
 from wasn.algorithms.rl import rl
 from wasn.algorithms.search import default_work, search
 from wasn.algorithms.tradeoff import USUAL, lam_for, within_budget
+from wasn.checks import Floats, InputError
 from wasn.files.densities import read_density
 from wasn.files.regions import read_area, read_region
-from wasn.model import checks
-from wasn.model.checks import Floats, InputError
 from wasn.model.deployment import Deployment, uninterrupted
-from wasn.model.fence import confine
 from wasn.model.network import Disconnected, Network
 from wasn.model.problem import Problem
 from wasn.model.region import Region
@@ -158,7 +157,7 @@ def _present_layout(problem: Problem, nodes: Roster, seed: int, effort: float) -
         return None
     if exists[n:].any():
         return nodes.positions[exists]
-    pinned = dict(enumerate(confine(problem._site.fence, sensors)))
+    pinned = dict(enumerate(problem._site.confine(sensors)))
     served = problem.replace(n_sensors=len(sensors), fixed=pinned, max_range=None)
     found = uninterrupted(search(served, seed, effort / 10))
     return np.vstack([sensors, found.positions[len(sensors) :]])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from wasn.model import flows
+from wasn.model import energy
 from wasn.model.density import centres
 from wasn.model.deployment import Deployment, as_deployment, lifetime
 
@@ -27,7 +27,7 @@ def report(deployment: Deployment, batteries: Any = None) -> dict[str, Any]:
     """
     d = as_deployment(deployment)
     senders, targets = d.flows.tocoo().coords
-    squared = flows.squared_lengths(d.positions, senders, targets)
+    squared = energy.squared_lengths(d.positions, senders, targets)
     no_cell, sends = d.volumes == 0, np.diff(d.flows.indptr) > 0
     figures = {
         "rms_distance": math.sqrt(d.uncertainty),

@@ -4,14 +4,14 @@ import os
 from dataclasses import dataclass, field
 from typing import Any
 
+from wasn import checks
 from wasn.algorithms.tradeoff import lam_for
 from wasn.files import export
-from wasn.files.atomic import csv_text, staged, write_atomic
-from wasn.files.saving import save
-from wasn.model import checks
 from wasn.model.deployment import Deployment
 from wasn.planning.existing import Roster
 from wasn.planning.report import report
+from wasn.saving.atomic import csv_text, staged, write_atomic
+from wasn.saving.deployments import save
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from wasn.model import flows, kdtree
-from wasn.model.cheapest import cheapest_routes
-from wasn.model.checks import Floats, Ints
-from wasn.model.flows import Routes
+from wasn.checks import Floats, Ints
+from wasn.kernels import kdtree
+from wasn.kernels.cheapest_routes import cheapest_routes
+from wasn.kernels.flows import Routes, sort_or_find_cycle
+from wasn.model import energy, flows
 from wasn.model.network import Network, State
 
 GAP = 1e-9  # The relative duality gap at which the linear programme is solved.
@@ -53,7 +54,7 @@ def solve(
     tree, generated = kdtree.build(state.positions), network.kappa * state.volumes
     links = _first_links(network, state) if longest is None else longest.links
     cheapest = np.arange(n), state.routes.targets, state.outflow
-    drains = flows.sensor_power(network.radio, state.positions, *cheapest, n) / batteries
+    drains = energy.sensor_power(network.radio, state.positions, *cheapest, n) / batteries
     scale = (longest and longest.drain) or drains.max()
     while True:
         found = _programme(network, state, batteries, links, scale, longest)
@@ -62,7 +63,7 @@ def solve(
             continue
         routes, costs = cheapest_routes(network.radio, tree, found.prices, network.exit_costs)
         # The same cost by link, for the rates that were found: by duality the two meet.
-        power = flows.sensor_power(
+        power = energy.sensor_power(
             network.radio, state.positions, *divmod(links, nodes), found.rates, n
         )
         new = np.setdiff1d(np.arange(n) * nodes + routes.targets, links)
@@ -84,7 +85,7 @@ def _first_links(network: Network, state: State) -> Ints:
     fc = n + KDTree(positions[n:]).query(positions[:n])[1]
     targets = np.column_stack([state.routes.targets, near, fc]).ravel()
     senders = np.repeat(np.arange(n), count + 2)
-    usable = flows.squared_lengths(positions, senders, targets) <= network.radio.range_squared
+    usable = energy.squared_lengths(positions, senders, targets) <= network.radio.range_squared
     return np.unique((senders * len(positions) + targets)[usable & (senders != targets)])
 
 
@@ -104,7 +105,7 @@ def _programme(
     shape, columns = (len(positions), len(links) + 1), np.arange(len(links))
     leaves = sparse.csr_array((np.ones(len(links)), (senders, columns)), shape)[:n]
     enters = sparse.csr_array((np.ones(len(links)), (targets, columns)), shape)[:n]
-    energies = np.r_[flows.send_energies(radio, positions, senders, targets), 0]
+    energies = np.r_[energy.send_energies(radio, positions, senders, targets), 0]
     # HiGHS's tolerances are absolute, so rates are counted in the mean rate of a sensor, and
     # drains in `drain`, which is near the answer.
     rate = network.kappa / n
@@ -159,7 +160,7 @@ def flow_augmentation(network: Network, state: State, batteries: Floats) -> Rout
         prices = np.exp(AUGMENTATION_EXPONENT * np.log(left.min() / left)) / batteries
         routes = cheapest_routes(radio, tree, prices, network.exit_costs, routes.targets)[0]
         outflow = flows.carry(routes, generated)
-        power = flows.sensor_power(radio, state.positions, sensors, routes.targets, outflow, n)
+        power = energy.sensor_power(radio, state.positions, sensors, routes.targets, outflow, n)
         drain = power / batteries
         if drain.max() == 0:
             return routes
@@ -214,7 +215,7 @@ def routes_of(links: Ints, rates: Floats, state: State) -> Routes:
         sends = np.r_[np.diff(starts) > 0, np.ones(nodes - n, dtype=bool)]
         if not sends[targets].all():
             flow.data[~sends[targets]] = 0
-        elif cycle := flows.sort_or_find_cycle(starts, targets, order):
+        elif cycle := sort_or_find_cycle(starts, targets, order):
             flow[cycle, np.roll(cycle, -1)] -= flow[cycle, np.roll(cycle, -1)].min()
         else:
             break

@@ -6,8 +6,8 @@ are the integrals of 1, x, y and x^2 + y^2 over it.
 
 import numpy as np
 
-from wasn.model.checks import Floats
-from wasn.model.jit import helper, inlined, signed
+from wasn.checks import Floats
+from wasn.kernels.compiling import helper, inlined, signed
 
 Moments = tuple[float, float, float, float]
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from wasn.model.checks import InputError
+from wasn.checks import InputError
 
 FORMAT_VERSION = 1
 SIGNATURE = b"wasn"  # SQLite's "application id".

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from wasn.model.checks import Floats, Ints
-from wasn.model.field import Field, integrate
-from wasn.model.jit import Plain, helper, in_parallel, inlined, kernel, signed
-from wasn.model.kdtree import KDTree, box_gap_squared, fill_least
-from wasn.model.polygons import UNCUT, clip_convex, rectangle
+from wasn.checks import Floats, Ints
+from wasn.kernels.compiling import Plain, helper, in_parallel, inlined, kernel, signed
+from wasn.kernels.kdtree import KDTree, box_gap_squared, fill_least
+from wasn.kernels.polygons import UNCUT, clip_convex, rectangle
+from wasn.kernels.region_tiles import TiledRegion, integrate
 
 SITES_PER_THREAD = 300  # With fewer, starting a thread costs more than it saves.
 LEAVES_PER_TURN = 8
@@ -30,29 +30,36 @@ _NO_OUTLINES, _NO_STARTS = np.empty((0, 2)), np.empty(0, np.int64)
 
 
 def measure(
-    field: Field, tree: KDTree, offsets: Floats, window: Floats
+    region: TiledRegion, tree: KDTree, offsets: Floats, window: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Return the volume, centroid and uncertainty of each cell within the box `window`.
 
     The sites are the first `len(offsets)` points of the tree. An empty cell's centroid is its site.
     """
-    found = _scan(field, tree, offsets, window, _NO_OUTLINES, _NO_STARTS)
+    found = _scan(region, tree, offsets, window, _NO_OUTLINES, _NO_STARTS)
     n = len(offsets)
     volumes, centroids, uncertainties = np.empty(n), np.empty((n, 2)), np.empty(n)
-    _unsort(found, tree.order, tree.x, tree.y, field.mass, volumes, centroids, uncertainties)
+    _unsort(found, tree.order, tree.x, tree.y, region.mass, volumes, centroids, uncertainties)
     return volumes, centroids, uncertainties
 
 
-def outlines(field: Field, tree: KDTree, offsets: Floats, window: Floats) -> tuple[Floats, Ints]:
+def outlines(
+    region: TiledRegion, tree: KDTree, offsets: Floats, window: Floats
+) -> tuple[Floats, Ints]:
     """Return the vertices of the convex cells in `window`, and the site that each belongs to."""
-    sizes = _scan(field, tree, offsets, window, _NO_OUTLINES, _NO_STARTS)[:, 4].astype(np.int64)
+    sizes = _scan(region, tree, offsets, window, _NO_OUTLINES, _NO_STARTS)[:, 4].astype(np.int64)
     vertices = np.empty((sizes.sum(), 2))
-    _scan(field, tree, offsets, window, vertices, np.cumsum(sizes) - sizes)
+    _scan(region, tree, offsets, window, vertices, np.cumsum(sizes) - sizes)
     return vertices, np.repeat(tree.order, sizes)
 
 
 def _scan(
-    field: Field, tree: KDTree, offsets: Floats, window: Floats, vertices: Floats, firsts: Ints
+    region: TiledRegion,
+    tree: KDTree,
+    offsets: Floats,
+    window: Floats,
+    vertices: Floats,
+    firsts: Ints,
 ) -> Floats:
     """Return each slot's four moments and its number of vertices."""
     n = len(tree.order)
@@ -62,10 +69,10 @@ def _scan(
     def work(part: int, parts: int) -> None:
         tables, slots = np.empty((2, 4, 2 * MAX_RIVALS)), np.empty((2, 2 * MAX_RIVALS), np.uint64)
         for most_cuts in (USUAL_CUTS, USUAL_CUTS + n):  # One cell can border on every other.
-            spare = np.empty((4, 2 * (most_cuts + field.longest_ring), 2))
+            spare = np.empty((4, 2 * (most_cuts + region.longest_ring), 2))
             try:
                 return _cells(
-                    tuple(field), tuple(tree), weights, least, window, part, parts, spare,
+                    tuple(region), tuple(tree), weights, least, window, part, parts, spare,
                     np.empty((most_cuts, 3)), tables, slots, found, vertices, firsts,
                 )  # fmt: skip
             except IndexError:
@@ -260,7 +267,7 @@ def _cell(
 
 @kernel
 def _cells(
-    plain_field: Plain,
+    plain_region: Plain,
     plain_tree: Plain,
     weights: Floats,
     least: Floats,
@@ -275,7 +282,7 @@ def _cells(
     vertices: Floats,
     firsts: Ints,
 ) -> None:
-    field, tree = Field(*plain_field), KDTree(*plain_tree)
+    region, tree = TiledRegion(*plain_region), KDTree(*plain_tree)
     leaves, rivals, far = len(tree.starts) - 1, tables[0], tables[1]
     for leaf in range(leaves):
         if leaf // LEAVES_PER_TURN % parts != part:
@@ -296,6 +303,6 @@ def _cells(
                     vertices[firsts[slot] + k, 0] = x + cell[k, 0]
                     vertices[firsts[slot] + k, 1] = y + cell[k, 1]
             elif m:
-                moments = integrate(field, cell, m, x, y, cuts[:n_cuts], spare[2:])
+                moments = integrate(region, cell, m, x, y, cuts[:n_cuts], spare[2:])
                 if moments[0] > 0:
                     found[slot, 0], found[slot, 1], found[slot, 2], found[slot, 3] = moments

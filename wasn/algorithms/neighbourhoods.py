@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from wasn.model import diagram, kdtree
-from wasn.model.checks import Floats, Ints
+from wasn.checks import Floats, Ints
+from wasn.kernels import kdtree, power_diagram
 from wasn.model.network import Network, State
 
 
@@ -22,7 +22,9 @@ def cut(network: Network, state: State, centre: Floats, size: int) -> tuple[Netw
     half = np.partition(distances, size)[size]
     low, high = network.window[:2], network.window[2:]
     window = np.concatenate([np.maximum(centre - half, low), np.minimum(centre + half, high)])
-    within = diagram.measure(network.site.field, kdtree.build(positions), state.offsets, window)[0]
+    within = power_diagram.measure(
+        network.site.tiled, kdtree.build(positions), state.offsets, window
+    )[0]
     network.meter.cells += n
 
     free = np.abs(positions - centre).max(axis=1) < half

@@ -10,10 +10,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from wasn.model.checks import Floats, Ints
-from wasn.model.flows import Radio, Routes, send_energy
-from wasn.model.jit import Plain, helper, inlined, kernel
-from wasn.model.kdtree import MAX_DEPTH, KDTree, box_gap_squared, fill_least, gap_squared
+from wasn.checks import Floats, Ints
+from wasn.kernels.compiling import Plain, helper, inlined, kernel
+from wasn.kernels.flows import Routes
+from wasn.kernels.kdtree import MAX_DEPTH, KDTree, box_gap_squared, fill_least, gap_squared
+from wasn.kernels.links import Radio, send_energy
 
 NO_HOP = -1
 

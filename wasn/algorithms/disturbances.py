@@ -5,8 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from wasn.model.checks import Floats, Ints
-from wasn.model.fence import confine
+from wasn.checks import Floats, Ints
 from wasn.model.network import Network, State
 
 REVIVE = 0.7  # The chance of putting idle nodes to work, while there are any.
@@ -22,7 +21,7 @@ def disturb(network: Network, state: State, rng: Generator) -> Floats:
             positions[node] = _new_place(network, state, node, rng)
     else:
         _DISTURBANCES[pick(_CHANCES, rng)](network, state, positions, rng)
-    positions = confine(network.site.fence, positions)
+    positions = network.site.confine(positions)
     positions[network.pinned] = state.positions[network.pinned]
     return positions
 

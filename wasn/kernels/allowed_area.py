@@ -4,24 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wasn.model.checks import Floats
-from wasn.model.jit import helper, inlined, kernel
-from wasn.model.kdtree import gap_squared, skip
-from wasn.model.region import Shape, rings
+from wasn.checks import Floats, Ints
+from wasn.kernels.compiling import helper, inlined, kernel
+from wasn.kernels.kdtree import gap_squared, skip
 
 EDGES_PER_LEAF = 8
 
 
-class Fence(NamedTuple):
+class Outline(NamedTuple):
     """The edges of an outline in order, under a tree of boxes that is stored like a k-d tree's."""
 
     edges: Floats  # x and y of the start, x and y of the end.
     boxes: Floats
 
 
-def build(shape: Shape) -> Fence:
-    """Return the fence of `shape`, a hair inside it so that rounding puts no node outside."""
-    vertices, starts = rings(shape)
+def build(vertices: Floats, starts: Ints) -> Outline:
+    """Return the outline of these rings, a hair inside so that rounding puts no node outside."""
     following = np.arange(1, len(vertices) + 1)
     following[starts[1:] - 1] = starts[:-1]
     along = vertices[following] - vertices
@@ -44,39 +42,39 @@ def build(shape: Shape) -> Fence:
         boxes[leaves // 2 : leaves, :2] = np.minimum(first[:, :2], second[:, :2])
         boxes[leaves // 2 : leaves, 2:] = np.maximum(first[:, 2:], second[:, 2:])
         leaves //= 2
-    return Fence(edges, boxes)
+    return Outline(edges, boxes)
 
 
-def confine(fence: Fence, points: Floats) -> Floats:
+def confine(outline: Outline, points: Floats) -> Floats:
     """Return the allowed point nearest to each of `points`."""
     confined = np.array(points, dtype=np.float64, order="C")
-    _confine(fence, confined)
+    _confine(outline, confined)
     return confined
 
 
 @kernel
-def _confine(fence: Fence, points: Floats) -> None:
+def _confine(outline: Outline, points: Floats) -> None:
     for i in range(len(points)):
-        points[i, 0], points[i, 1] = nearest_allowed(fence, points[i, 0], points[i, 1])
+        points[i, 0], points[i, 1] = nearest_allowed(outline, points[i, 0], points[i, 1])
 
 
 @inlined
-def _edges_of(fence: Fence, leaf: int) -> tuple[int, int]:
-    first = (leaf - len(fence.boxes) // 2) * EDGES_PER_LEAF
-    return first, min(first + EDGES_PER_LEAF, len(fence.edges))
+def _edges_of(outline: Outline, leaf: int) -> tuple[int, int]:
+    first = (leaf - len(outline.boxes) // 2) * EDGES_PER_LEAF
+    return first, min(first + EDGES_PER_LEAF, len(outline.edges))
 
 
 @inlined
-def _allows(fence: Fence, x: float, y: float) -> bool:
+def _allows(outline: Outline, x: float, y: float) -> bool:
     """Count the edges that a ray to the right crosses."""
-    edges, boxes = fence
+    edges, boxes = outline
     inside, node = False, np.int64(1)
     while True:
         if boxes[node, 1] <= y <= boxes[node, 3] and x <= boxes[node, 2]:
             if 2 * node < len(boxes):
                 node *= 2
                 continue
-            first, end = _edges_of(fence, node)
+            first, end = _edges_of(outline, node)
             for k in range(first, end):
                 x0, y0, x1, y1 = edges[k, 0] - x, edges[k, 1] - y, edges[k, 2] - x, edges[k, 3] - y
                 inside ^= ((y0 > 0) != (y1 > 0)) & ((x0 * y1 > x1 * y0) == (y1 > y0))
@@ -86,11 +84,11 @@ def _allows(fence: Fence, x: float, y: float) -> bool:
 
 
 @helper
-def nearest_allowed(fence: Fence, x: float, y: float) -> tuple[float, float]:
+def nearest_allowed(outline: Outline, x: float, y: float) -> tuple[float, float]:
     """Return (x, y) if a node may stand there, and otherwise the nearest point where one may."""
-    if _allows(fence, x, y):
+    if _allows(outline, x, y):
         return x, y
-    edges, boxes = fence
+    edges, boxes = outline
     node = np.int64(1)
     while 2 * node < len(boxes):  # Start at a leaf that is close, then look at the rest.
         node = 2 * node + (
@@ -102,7 +100,7 @@ def nearest_allowed(fence: Fence, x: float, y: float) -> tuple[float, float]:
             if 2 * node < len(boxes):
                 node *= 2
                 continue
-            first, end = _edges_of(fence, node)
+            first, end = _edges_of(outline, node)
             for k in range(first, end):
                 dx, dy = edges[k, 2] - edges[k, 0], edges[k, 3] - edges[k, 1]
                 t = (x - edges[k, 0]) * dx + (y - edges[k, 1]) * dy

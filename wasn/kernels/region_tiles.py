@@ -9,24 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wasn.model import polygons
-from wasn.model.checks import Floats, InputError, Ints
-from wasn.model.density import Grid
-from wasn.model.jit import helper, inlined, kernel
-from wasn.model.polygons import Moments, bounds, clip, rectangle
-from wasn.model.region import Shape, rings
+from wasn.checks import Floats, InputError, Ints
+from wasn.kernels import polygons
+from wasn.kernels.compiling import helper, inlined, kernel
+from wasn.kernels.polygons import Moments, bounds, clip, rectangle
 
 TILE_VERTICES = 24
 MAX_DEPTH = 60
 ROUNDING = 1e-13  # A mass this small a part of the terms that cancelled to give it is 0.
 
-# The columns of Field.tiles: a box, and the moments about its lower left corner;
+# The columns of TiledRegion.tiles: a box, and the moments about its lower left corner;
 LEFT, BOTTOM, RIGHT, TOP, MASS, SUM_X, SUM_Y, SECOND = range(8)
-# and of Field.links: the tile after its descendants, and a leaf's rings. A full leaf has none.
+# and of TiledRegion.links: the tile after its descendants, and a leaf's rings (none if full).
 AFTER, FIRST_RING, END_RING = range(3)
 
 
-class Field(NamedTuple):
+class TiledRegion(NamedTuple):
     """The tiles in depth-first order, and the density's pixels if it is not uniform."""
 
     tiles: Floats
@@ -44,18 +42,20 @@ class Field(NamedTuple):
         return self.tiles[0, MASS]
 
 
-def prepare(shape: Shape, grid: Grid | None) -> Field:
-    """Return the field of a region, with a uniform density if `grid` is None."""
+def prepare(
+    vertices: Floats, starts: Ints, pixels: tuple[Floats, Floats, Floats] | None = None
+) -> TiledRegion:
+    """Tile the region within these rings. `pixels` holds a density's x, y and values."""
     tiles: list[list[float]] = []
     links: list[list[int]] = []
     leaf_rings: list[Floats] = []
-    _add_tile(*rings(shape), 0, tiles, links, leaf_rings)
+    _add_tile(vertices, starts, 0, tiles, links, leaf_rings)
     sizes = [len(ring) for ring in leaf_rings]
     x, y, table = np.empty(0), np.empty(0), np.empty((0, 0, 4))
-    if grid is not None:
-        x, y = grid.x - tiles[0][LEFT], grid.y - tiles[0][BOTTOM]
-        table = polygons.row_integrals(x, grid.values / (grid.values.max() or 1.0))
-    field = Field(
+    if pixels is not None:
+        x, y, values = pixels[0] - tiles[0][LEFT], pixels[1] - tiles[0][BOTTOM], pixels[2]
+        table = polygons.row_integrals(x, values / (values.max() or 1.0))
+    region = TiledRegion(
         np.array(tiles),
         np.array(links, dtype=np.int64),
         np.concatenate([np.empty((0, 2)), *leaf_rings]),
@@ -65,16 +65,16 @@ def prepare(shape: Shape, grid: Grid | None) -> Field:
         table,
         max(sizes, default=4),
     )
-    _fill_moments(field, np.empty((field.longest_ring + 4, 2)))
-    if not field.mass > ROUNDING * _mass_of_pixels(field):
+    _fill_moments(region, np.empty((region.longest_ring + 4, 2)))
+    if not region.mass > ROUNDING * _mass_of_pixels(region):
         raise InputError("the density has no mass in the region: it is 0 everywhere there")
-    return field
+    return region
 
 
-def _mass_of_pixels(field: Field) -> float:
+def _mass_of_pixels(region: TiledRegion) -> float:
     """Return the mass of the whole grid, inside the region and out."""
-    areas = np.outer(np.diff(field.pixel_y), np.diff(field.pixel_x))
-    return float((field.table[..., 0] * areas).sum())
+    areas = np.outer(np.diff(region.pixel_y), np.diff(region.pixel_x))
+    return float((region.table[..., 0] * areas).sum())
 
 
 def _add_tile(
@@ -167,30 +167,30 @@ def _tile_moments(tiles: Floats, tile: int, x: float, y: float) -> Moments:
 
 
 @inlined
-def moments(field: Field, polygon: Floats, m: int, x: float, y: float) -> Moments:
+def moments(region: TiledRegion, polygon: Floats, m: int, x: float, y: float) -> Moments:
     """Return the moments about (x, y) of a polygon relative to it, ignoring the outline."""
-    if len(field.table) == 0:
+    if len(region.table) == 0:
         return polygons.uniform_moments(polygon, m)
-    x, y = x - field.tiles[0, LEFT], y - field.tiles[0, BOTTOM]
-    return polygons.pixel_moments(polygon, m, x, y, field.pixel_x, field.pixel_y, field.table)
+    x, y = x - region.tiles[0, LEFT], y - region.tiles[0, BOTTOM]
+    return polygons.pixel_moments(polygon, m, x, y, region.pixel_x, region.pixel_y, region.table)
 
 
 @inlined
-def _load(field: Field, tile: int, ring: int, x: float, y: float, out: Floats) -> int:
+def _load(region: TiledRegion, tile: int, ring: int, x: float, y: float, out: Floats) -> int:
     """Write a leaf's ring, or a full leaf's box, to `out` relative to (x, y)."""
-    if ring == field.links[tile, END_RING]:
-        box = field.tiles[tile]
+    if ring == region.links[tile, END_RING]:
+        box = region.tiles[tile]
         return rectangle(box[LEFT] - x, box[BOTTOM] - y, box[RIGHT] - x, box[TOP] - y, out)
-    first = field.ring_starts[ring]
-    m = field.ring_starts[ring + 1] - first
+    first = region.ring_starts[ring]
+    m = region.ring_starts[ring + 1] - first
     for k in range(m):
-        out[k, 0], out[k, 1] = field.vertices[first + k, 0] - x, field.vertices[first + k, 1] - y
+        out[k, 0], out[k, 1] = region.vertices[first + k, 0] - x, region.vertices[first + k, 1] - y
     return m
 
 
 @kernel
-def _fill_moments(field: Field, polygon: Floats) -> None:
-    tiles, links = field.tiles, field.links
+def _fill_moments(region: TiledRegion, polygon: Floats) -> None:
+    tiles, links = region.tiles, region.links
     for tile in range(len(tiles) - 1, -1, -1):
         x, y = tiles[tile, LEFT], tiles[tile, BOTTOM]
         total = (0.0, 0.0, 0.0, 0.0)
@@ -198,8 +198,8 @@ def _fill_moments(field: Field, polygon: Floats) -> None:
         if child == links[tile, AFTER]:
             first = links[tile, FIRST_RING]
             for ring in range(first, max(links[tile, END_RING], first + 1)):
-                m = _load(field, tile, ring, x, y, polygon)
-                total = _plus(total, moments(field, polygon, m, x, y))
+                m = _load(region, tile, ring, x, y, polygon)
+                total = _plus(total, moments(region, polygon, m, x, y))
         while child < links[tile, AFTER]:
             total = _plus(total, _tile_moments(tiles, child, x, y))
             child = links[child, AFTER]
@@ -208,13 +208,13 @@ def _fill_moments(field: Field, polygon: Floats) -> None:
 
 @helper
 def integrate(
-    field: Field, cell: Floats, m: int, x: float, y: float, cuts: Floats, spare: Floats
+    region: TiledRegion, cell: Floats, m: int, x: float, y: float, cuts: Floats, spare: Floats
 ) -> Moments:
     """Return the moments about (x, y) of the part of a convex cell that is in the region.
 
     The cell is relative to (x, y), and is the set where a x + b y <= c for each row of `cuts`.
     """
-    tiles, links = field.tiles, field.links
+    tiles, links = region.tiles, region.links
     left, bottom, right, top = bounds(cell, m)
     total, gross, tile = (0.0, 0.0, 0.0, 0.0), 0.0, 0
     while tile < len(tiles):
@@ -224,7 +224,7 @@ def integrate(
         apart = x0 >= right or x1 <= left or y0 >= top or y1 <= bottom
         full = after == tile + 1 and first == end
         if full and x0 <= left and right <= x1 and y0 <= bottom and top <= y1:
-            return moments(field, cell, m, x, y)
+            return moments(region, cell, m, x, y)
         covered = True
         for k in range(0 if apart else len(cuts)):
             a, b, c = cuts[k, 0], cuts[k, 1], cuts[k, 2]
@@ -240,13 +240,13 @@ def integrate(
             gross += tiles[tile, MASS]
             for ring in range(first, max(end, first + 1)):
                 piece, other = spare[0], spare[1]
-                size = _load(field, tile, ring, x, y, piece)
+                size = _load(region, tile, ring, x, y, piece)
                 for k in range(len(cuts) - 1, -1, -1):
                     a, b, c = cuts[k, 0], cuts[k, 1], cuts[k, 2]
                     if size >= 3 and max(a * x0, a * x1) + max(b * y0, b * y1) > c:
                         size = clip(piece, size, a, b, c, other)
                         piece, other = other, piece
                 if size >= 3:
-                    total = _plus(total, moments(field, piece, size, x, y))
+                    total = _plus(total, moments(region, piece, size, x, y))
         tile = after
     return total if total[0] > ROUNDING * gross else (0.0, 0.0, 0.0, 0.0)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wasn.model.checks import Floats, Ints
-from wasn.model.jit import helper, inlined, kernel, signed
+from wasn.checks import Floats, Ints
+from wasn.kernels.compiling import helper, inlined, kernel, signed
 
 LEAF_SIZE = 10
 MAX_DEPTH = 64

@@ -11,7 +11,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from wasn.model.checks import InputError
+from wasn.checks import InputError
 
 # Kernels never allocate: callers pass their outputs and scratch space. That lets numba drop its
 # reference counting, which would otherwise cost more than the geometry. There is no fastmath.

@@ -37,7 +37,8 @@ _BOOKKEEPING = {"__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "
 @functools.cache
 def package_digest() -> str:
     """Return a digest of wasn's version and, as a checkout changes under one version, its code."""
-    sources = sorted([*_PACKAGE.glob("model/*.py"), *_PACKAGE.glob("algorithms/*.py")])
+    folders = "kernels", "model", "algorithms"
+    sources = [path for folder in folders for path in sorted(_PACKAGE.glob(f"{folder}/*.py"))]
     return digest([version("wasn"), *(path.read_bytes() for path in sources)])
 
 

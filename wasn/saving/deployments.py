@@ -15,14 +15,14 @@ import shapely
 import shapely.geometry
 from scipy import sparse
 
-from wasn.files.atomic import write_atomic
-from wasn.model import checks
-from wasn.model.checks import InputError
+from wasn import checks
+from wasn.checks import InputError
 from wasn.model.density import Grid
 from wasn.model.deployment import Deployment, as_deployment
 from wasn.model.problem import Problem
 from wasn.model.region import Region
 from wasn.model.routing import evaluate
+from wasn.saving.atomic import write_atomic
 
 FORMAT, VERSION = "wasn-deployment", 1
 MAX_PIXELS = 100_000_000
@@ -59,7 +59,7 @@ def save(deployment: Deployment, path: str | os.PathLike[str]) -> None:
 def load(path: str | os.PathLike[str]) -> Deployment:
     """Read a deployment that `save` wrote. Nothing in the file is run as code."""
     try:
-        document = json.loads(Path(path).read_bytes())
+        document = json.loads(Path(path).expanduser().read_bytes())
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except (ValueError, RecursionError) as error:

@@ -1,0 +1,1 @@
+"""Everything compiled: the inner loops of cells, routes and moves, on plain arrays."""

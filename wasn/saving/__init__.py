@@ -1,0 +1,1 @@
+"""Saving deployments, and writing any file wholly or not at all."""
