@@ -1,0 +1,70 @@
+"""The ground between the nodes: an elevation raster, and where the region lies on it."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from wasn import checks
+from wasn.checks import Floats, InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Terrain:
+    """Elevations in the raster's own pixels, as `wasn.read_terrain` returns them.
+
+    The ground is the bilinear surface through the pixels' centres, so nothing is resampled.
+
+    Attributes
+    ----------
+    elevations : (rows, columns) array, in metres.
+    x, y : the rising, evenly spaced axes of a coarse lattice, in the region's metres.
+    pixels : (len(y), len(x), 2) array. The column and row of each point of that lattice, with
+        pixel centres at whole numbers. Points in between are interpolated.
+    filled : which pixels had no value and were filled from the ground around them, or None.
+    """
+
+    elevations: Any = field(repr=False)
+    x: Floats = field(repr=False)
+    y: Floats = field(repr=False)
+    pixels: Floats = field(repr=False)
+    filled: Any = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        x, y = checks.array("x", self.x, (None,)), checks.array("y", self.y, (None,))
+        for steps in (np.diff(x), np.diff(y)):
+            if len(steps) == 0 or steps.min() <= 0 or np.ptp(steps) > 1e-6 * steps[0]:
+                raise InputError("the axes of a terrain's lattice must rise in even steps")
+        elevations = np.array(self.elevations, dtype=np.float32, order="C")
+        if elevations.ndim != 2 or elevations.size == 0 or not np.isfinite(elevations).all():
+            raise InputError("a terrain's elevations must be rows of finite numbers")
+        pixels = checks.array("pixels", self.pixels, (len(y), len(x), 2))
+        vars(self).update(elevations=elevations, x=x, y=y, pixels=pixels)
+        if self.filled is not None:
+            filled = np.array(self.filled, dtype=bool).reshape(elevations.shape)
+            vars(self)["filled"] = filled if filled.any() else None
+
+    def require_under(self, what: str, points: Floats) -> None:
+        """Raise an error unless the terrain covers all of `points`."""
+        low, high = (self.x[0], self.y[0]), (self.x[-1], self.y[-1])
+        if len(beyond := points[((points < low) | (points > high)).any(axis=1)]):
+            raise InputError(
+                f"{what} reaches ({beyond[0, 0]:g}, {beyond[0, 1]:g}), beyond the terrain that was "
+                "read; read it for this region, and give read_terrain such places as `beyond`"
+            )
+
+    @cached_property
+    def digest(self) -> str:
+        """A digest of the ground."""
+        digest = hashlib.sha256()
+        for part in (self.elevations, self.x, self.y, self.pixels):
+            digest.update(repr(part.shape).encode() + part.tobytes())
+        return digest.hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Terrain) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
