@@ -14,6 +14,7 @@ from wasn.algorithms.search import search
 from wasn.checks import InputError
 from wasn.experiments.sweep import sweep
 from wasn.model.cells import power_cells
+from wasn.model.coverage import coverage
 from wasn.model.density import GaussianMixture, event_density
 from wasn.model.deployment import Deployment, lifetime
 from wasn.model.problem import Problem, paper_problem
@@ -28,6 +29,7 @@ __all__ = [
     "InputError",
     "Problem",
     "cl",
+    "coverage",
     "evaluate",
     "event_density",
     "lbf",

@@ -32,6 +32,12 @@ _STYLES = {
     "search": (_RED, "D"),
     "restarted rl": (_BLUE, "p"),
     "cma-es": (_PINK, "v"),
+    "record": ("#000000", "+"),
+    "virtual forces": (_PINK, "h"),
+    "particle swarm": (_ORANGE, "<"),
+    "differential evolution": (_SKY, ">"),
+    "gradient ascent": (_GREEN, "X"),
+    "search, then ascent": ("#000000", "d"),
     "maximize_lifetime": ("#000000", "P"),
 }
 _DENSITY = LinearSegmentedColormap.from_list(

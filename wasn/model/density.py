@@ -14,12 +14,13 @@ import shapely
 
 from wasn import checks
 from wasn.checks import Floats, InputError
+from wasn.model import distributions
+from wasn.model.distributions import PIXELS_PER_AXIS, centres
 from wasn.model.region import Shape, as_shape
 
 Density = Callable[[Any, Any], Any]
 
-PIXELS_INSIDE = 512**2  # The lattice aims at this many pixels within the region,
-PIXELS_PER_AXIS = 1536  # and at no more than this many along an axis.
+PIXELS_INSIDE = 512**2  # The lattice aims at this many pixels within the region.
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,8 +125,6 @@ def event_density(
         The spread is capped at that of a uniform square of the region's area, so that islands far
         apart are not smoothed flat, and the result is at least 1% of that square's side.
     """
-    from scipy.special import ndtr
-
     shape = as_shape(region)
     events = checks.points("events", events)
     weights = checks.per_item("weights", weights, len(events))
@@ -140,27 +139,9 @@ def event_density(
         bandwidth = _scott_bandwidth(events, weights, math.sqrt(shape.area))
     bandwidth = checks.number("bandwidth", bandwidth, positive=True)
 
-    # Share each event between the four nearest pixel corners, then smooth one axis at a time.
     x, y = lattice(shape)
-    (i, right), (j, up) = _locate(x, events[:, 0]), _locate(y, events[:, 1])
-    corners = np.zeros((len(y), len(x)))
-    for di, dj in np.ndindex(2, 2):
-        share = (right if di else 1 - right) * (up if dj else 1 - up)
-        np.add.at(corners, (j + dj, i + di), weights * share)
-    along_x, along_y = (
-        np.diff(ndtr((edges[:, None] - edges) / bandwidth), axis=0).clip(0)
-        / np.diff(edges)[:, None]
-        for edges in (x, y)
-    )
-    values = _product(along_y, _product(along_x, corners.T).T)
+    values = distributions.smoothed((x, y), (x, y), events, weights, (bandwidth, bandwidth))
     return Grid(x, y, values, len(inside), int((~inside).sum()), bandwidth)
-
-
-def _product(dense: Floats, mostly_zero: Floats) -> Floats:
-    """Multiply without BLAS, whose rounding changes with the number of threads."""
-    from scipy.sparse import csr_array
-
-    return (csr_array(mostly_zero.T) @ dense.T).T
 
 
 def _scott_bandwidth(events: Floats, weights: Floats, side: float) -> float:
@@ -169,12 +150,6 @@ def _scott_bandwidth(events: Floats, weights: Floats, side: float) -> float:
     effective_count = weights.sum() ** 2 / (weights**2).sum()
     spread = min(spread, side / math.sqrt(12)) or side / math.sqrt(12)
     return max(float(spread * effective_count ** (-1 / 6)), side / 100)
-
-
-def _locate(edges: Floats, at: Floats) -> tuple[Any, Floats]:
-    """Return the pixel that each coordinate is in, and how far across it."""
-    index = np.searchsorted(edges[1:-1], at, side="right")
-    return index, (at - edges[index]) / np.diff(edges)[index]
 
 
 def lattice(shape: Shape) -> tuple[Floats, Floats]:
@@ -196,23 +171,20 @@ def _edges(low: Floats, high: Floats, pitch: float) -> Floats:
     )
 
 
-def centres(edges: Floats) -> Floats:
-    """Return the middle of each pixel along one axis."""
-    return (edges[:-1] + edges[1:]) / 2
-
-
 def discretise(density: Density, shape: Shape) -> Grid:
     """Return `density` as a grid that covers `shape`: a function is sampled at pixel centres."""
+    if distributions.is_distribution(density):
+        return Grid(*distributions.pixels(density, *lattice(shape)))
     if not callable(density):
         raise InputError(
-            "density must be None, a function f(x, y), a GaussianMixture or what read_density "
-            f"returns, not {type(density).__name__}"
+            "density must be None, a function f(x, y), a GaussianMixture, a scipy.stats "
+            f"distribution or what read_density returns, not {type(density).__name__}"
         )
     if isinstance(density, Grid):
         return _extended(density, shape)
     x, y = lattice(shape)
     if isinstance(density, GaussianMixture):
-        x, y = (_refined(edges, density, axis) for axis, edges in enumerate((x, y)))
+        return _mixture_grid(density, x, y)
     at_x, at_y = np.meshgrid(centres(x), centres(y))
     values = _sample(density, at_x, at_y)
     bad = ~(np.isfinite(values) & (values >= 0))
@@ -235,6 +207,21 @@ def _extended(grid: Grid, shape: Shape) -> Grid:
         return grid
     values = grid(*np.meshgrid(centres(x), centres(y)))
     return Grid(x, y, values, grid.n_events, grid.n_outside, grid.bandwidth)
+
+
+def _mixture_grid(mixture: GaussianMixture, x: Floats, y: Floats) -> Grid:
+    """Sample each spot at the pixel centres, unless it is a ridge that could pass between them."""
+    x, y = _refined(x, mixture, 0), _refined(y, mixture, 1)
+    values = np.zeros((len(y) - 1, len(x) - 1))
+    for mean, covariance, weight in zip(
+        mixture.means, mixture.covariances, mixture.weights, strict=True
+    ):
+        if distributions.is_ridge(x, y, mean, covariance):
+            values += weight * distributions.ridge(x, y, mean, covariance)
+        else:
+            spot = GaussianMixture([mean], [covariance], weight)
+            values += spot(centres(x), centres(y)[:, None])
+    return Grid(x, y, values)
 
 
 def _refined(edges: Floats, mixture: GaussianMixture, axis: int) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from wasn.model import energy
+from wasn.model.coverage import coverage
 from wasn.model.density import centres
 from wasn.model.deployment import Deployment, as_deployment, lifetime
 
@@ -14,7 +15,9 @@ SECONDS_PER_DAY = 86_400
 NEGLIGIBLE = 1e-9  # Of the peak density: no events are expected below it.
 
 
-def report(deployment: Deployment, batteries: Any = None) -> dict[str, Any]:
+def report(
+    deployment: Deployment, batteries: Any = None, *, radius: float | None = None
+) -> dict[str, Any]:
     """Describe a deployment, in metres, watts and days if its problem is in SI units.
 
     Returns
@@ -23,7 +26,8 @@ def report(deployment: Deployment, batteries: Any = None) -> dict[str, Any]:
         `rms_distance` and `worst_distance` from an event to its sensor; `total_power`;
         `busiest_sensor` and `busiest_power`; `longest_link` and `most_hops`, among links that
         carry data; `idle_sensors`, which handle no data; `relay_only`, which have no cell but
-        pass data on; and, given `batteries` in joules, `lifetime_days`.
+        pass data on; given `batteries` in joules, `lifetime_days`; and given how far a sensor
+        detects as `radius`, `coverage`.
     """
     d = as_deployment(deployment)
     senders, targets = d.flows.tocoo().coords
@@ -42,6 +46,8 @@ def report(deployment: Deployment, batteries: Any = None) -> dict[str, Any]:
     }
     if batteries is not None:
         figures["lifetime_days"] = lifetime(d, batteries) / SECONDS_PER_DAY
+    if radius is not None:
+        figures["coverage"] = coverage(d, radius)
     return figures
 
 
