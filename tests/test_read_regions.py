@@ -12,7 +12,7 @@ from pytest import approx
 from site_files import FIELD, SITES, geojson, layer, moved, needs_sites, true_area, write, zipped
 
 from wasn import InputError, read_region
-from wasn.files import sources, vectors
+from wasn.files import local_files, vectors
 from wasn.files.projection import points_to_lonlat, to_lonlat
 from wasn.files.regions import read_area, read_hull
 
@@ -342,11 +342,11 @@ def test_a_zip_cannot_write_outside_its_folder(tmp_path):
 @pytest.mark.parametrize(
     ("module", "limit", "file", "unit"),
     [
-        (sources, "MAX_BYTES", "a.zip", "bytes unzipped"),
-        (sources, "MAX_BYTES", "a.gpkg", "bytes"),
-        (sources, "MAX_TEXT_BYTES", "a.wkt", "bytes of text"),
-        (sources, "MAX_ROWS", "a.csv", "rows"),
-        (sources, "MAX_ROWS", "a.gpkg", "features"),
+        (local_files, "MAX_BYTES", "a.zip", "bytes unzipped"),
+        (local_files, "MAX_BYTES", "a.gpkg", "bytes"),
+        (local_files, "MAX_TEXT_BYTES", "a.wkt", "bytes of text"),
+        (local_files, "MAX_ROWS", "a.csv", "rows"),
+        (local_files, "MAX_ROWS", "a.gpkg", "features"),
         (vectors, "MAX_VERTICES", "a.wkt", "vertices"),
         (vectors, "MAX_VERTICES", "a.gpkg", "vertices"),
     ],

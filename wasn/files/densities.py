@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from wasn.checks import Floats, InputError
-from wasn.files import placing, rasters, sources, vectors
+from wasn.files import georeferencing, local_files, rasters, vectors
 from wasn.files.columns import Table
 from wasn.model.density import GaussianMixture, Grid, discretise, event_density
 from wasn.model.region import Shape
@@ -46,21 +46,21 @@ def read_density(
         For `Problem(density=...)`. Events outside the region are left out with a warning, and
         counted in `n_outside`.
     """
-    site = placing.as_region(region)
-    with sources.opened(path) as files:
+    site = georeferencing.as_region(region)
+    with local_files.opened(path) as files:
         name = Path(path).name
-        if sources.kind(files[0]) in rasters.DRIVERS:
+        if local_files.kind(files[0]) in rasters.DRIVERS:
             if len(files) > 1:
                 raise InputError(f"{name} holds {len(files)} rasters; unzip it and give one")
             _refuse_bandwidth(bandwidth, f"{name} is a raster")
             return rasters.read_raster(files[0], site, weight, crs)
-        features = vectors.features_in(files, name, planar=placing.is_planar(crs, site))
+        features = vectors.features_in(files, name, planar=georeferencing.is_planar(crs, site))
 
     table = features.table
-    points, rows = placing.points_of(features, complete=False)
+    points, rows = georeferencing.points_of(features, complete=False)
     if others := (shapely.get_dimensions(features.geometries) > 0).sum():
-        sources.warn(f"{name}: left out the lines and polygons of {others:,} features")
-    xy = placing.place_points(features, points, crs, site)
+        local_files.warn(f"{name}: left out the lines and polygons of {others:,} features")
+    xy = georeferencing.place_points(features, points, crs, site)
     if sigma := table.find("sigma", "sigma_m", "sigma (m)"):
         _refuse_bandwidth(bandwidth, f"{name} has a sigma column")
         return _mixture(table, rows, xy, sigma, weight or table.find("weight"), site.shape)
@@ -73,10 +73,10 @@ def read_density(
             "check the order of the coordinates, and the crs"
         )
     if weight is None and (unused := table.find("weight", "weights")):
-        sources.warn(f"{name}: all events count the same; give weight={unused!r} to weigh them")
+        local_files.warn(f"{name}: all events count the same; give weight={unused!r} to weigh them")
     grid = event_density(site, xy, _weights(table, rows, weight, inside), bandwidth)
     if grid.n_outside:
-        sources.warn(
+        local_files.warn(
             f"{name}: {grid.n_outside:,} of {len(xy):,} events lie outside the region and were "
             "left out"
         )
@@ -113,7 +113,7 @@ def _mixture(
     sigmas, weights = (_weights(table, rows, name, True) for name in (sigma, weight))
     if sigmas.min() == 0:
         raise InputError(f"{table.where(rows[sigmas.argmin()])}: {sigma} must be above 0 metres")
-    sources.limit(table.name, len(means), 1000, "hot spots")
+    local_files.limit(table.name, len(means), 1000, "hot spots")
     reaches = shapely.dwithin(shape, shapely.points(means), _REACH * sigmas)
     if not (reaches & (weights > 0)).any():
         raise InputError(f"{table.name} has no mass in the region: no hot spot reaches it")

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from wasn.checks import InputError, listing
-from wasn.files import sources
+from wasn.files import local_files
 from wasn.files.columns import Table
 from wasn.model.region import MAX_VERTICES
 
@@ -31,9 +31,11 @@ def from_records(
     name: str, geometries: Sequence[Any], records: list[dict[str, Any]], crs: str | None
 ) -> Features:
     """Return features that each have their own dictionary of attributes."""
-    sources.limit(name, len(records), sources.MAX_ROWS, "features")
+    local_files.limit(name, len(records), local_files.MAX_ROWS, "features")
     keys = dict.fromkeys(key for record in records for key in record)
-    sources.limit(name, len(keys) * len(records), 100 * sources.MAX_ROWS, "attribute values")
+    local_files.limit(
+        name, len(keys) * len(records), 100 * local_files.MAX_ROWS, "attribute values"
+    )
     table = Table(name, {key: [record.get(key) for record in records] for key in keys})
     return Features(table, np.array(geometries, dtype=object), crs)
 
@@ -46,7 +48,7 @@ def vertex_list(name: str, vertices: Any) -> Features:
         xy = np.empty(0)
     if xy.ndim != 2 or xy.shape[1] not in (2, 3) or not len(xy):
         raise InputError(f"{name} must be a file, or a list of finite (x, y) vertices")
-    sources.limit(name, len(xy), MAX_VERTICES, "vertices")
+    local_files.limit(name, len(xy), MAX_VERTICES, "vertices")
     return Features(Table(name, {}), shapely.points(xy[:, :2]), listed=True)
 
 
@@ -64,8 +66,10 @@ def warn_of_surprises(features: Features, rows: np.ndarray, advice: str) -> None
     """Warn of rows with no geometry, and if the `rows` in use come from several layers."""
     if (absent := shapely.get_num_coordinates(features.geometries) == 0).any():
         where = features.table.where(absent.argmax())
-        sources.warn(f"{where}: no position, so it was left out ({absent.sum():,} in all)")
+        local_files.warn(f"{where}: no position, so it was left out ({absent.sum():,} in all)")
     if "layer" in features.table.columns:
         layers = np.unique(np.array(features.table.text("layer"))[rows])
         if len(layers) > 1:
-            sources.warn(f"{features.table.name}: merged the layers {listing(layers)}; {advice}")
+            local_files.warn(
+                f"{features.table.name}: merged the layers {listing(layers)}; {advice}"
+            )

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wasn.checks import Floats, InputError
-from wasn.files import placing, vectors
+from wasn.files import georeferencing, vectors
 from wasn.files.columns import Table, fold
-from wasn.files.sources import warn
+from wasn.files.local_files import warn
 
 _FC = re.compile(r"(fc|fusion.?cent(re|er)|gateway|gw|sink|base(.?station)?)s?")
 _SENSOR = re.compile(r"(sensor(.?node)?|mote|node|relay)s?")
@@ -68,11 +68,11 @@ def read_layout(path: Any, region: Any, *, crs: Any = None) -> Layout:
 
 
 def _read(path: Any, region: Any, crs: Any) -> tuple[Floats, Table, np.ndarray]:
-    site = placing.as_region(region)
-    features = vectors.read_features(path, planar=placing.is_planar(crs, site))
-    points, rows = placing.points_of(features, complete=True)
-    positions = placing.place_points(features, points, crs, site)
-    near = placing.surroundings(site, placing.NEARBY)
+    site = georeferencing.as_region(region)
+    features = vectors.read_features(path, planar=georeferencing.is_planar(crs, site))
+    points, rows = georeferencing.points_of(features, complete=True)
+    positions = georeferencing.place_points(features, points, crs, site)
+    near = georeferencing.surroundings(site, georeferencing.NEARBY)
     far = ((positions < near[:2]) | (positions > near[2:])).any(axis=1)
     if far.any():
         warn(

@@ -17,7 +17,7 @@ import numpy as np
 import shapely
 
 from wasn.checks import Floats, InputError
-from wasn.files import placing, projection, sources
+from wasn.files import georeferencing, local_files, projection
 from wasn.files.columns import Table
 from wasn.files.features import Features
 from wasn.model.density import Grid, centres, lattice
@@ -35,7 +35,7 @@ def read_raster(path: Path, region: Region, band: str | int | None, crs: Any) ->
     """Return one band of a GeoTIFF or ESRI ASCII file as a density over `region`."""
     import rasterio
 
-    driver = sources.kind(path)
+    driver = local_files.kind(path)
     options = {"DATATYPE": "Float64"} if driver == "AAIGrid" else {}
     source = _checked_ascii(path) if driver == "AAIGrid" else path
     try:
@@ -48,13 +48,13 @@ def read_raster(path: Path, region: Region, band: str | int | None, crs: Any) ->
                     )
                 return _resample(_Band(path, dataset, band), region, crs)
     except rasterio.errors.RasterioError as error:
-        cause = sources.one_line(error.__cause__ or error)
+        cause = local_files.one_line(error.__cause__ or error)
         raise InputError(f"{path.name} is not a readable raster: {cause}") from None
 
 
 def _checked_ascii(path: Path) -> io.BytesIO:
     """Return an ASCII grid as plain bytes. GDAL would shift the rows of one with a wrong header."""
-    text = sources.read_text(path).lstrip()
+    text = local_files.read_text(path).lstrip()
     header = dict(re.findall(r"(?m)^[ \t]*([a-z_]+)[ \t]+(\S+)[ \t]*$", text[:1000].lower()))
     header.pop("nan", None)
     found = sum(len(line.split()) for line in text.split("\n")) - 2 * len(header)
@@ -80,11 +80,11 @@ class _Band:
             raise InputError(f"{self.name} is a raster; weight must be a band: {', '.join(names)}")
         self.index = names.get(str(band), 1)
         rows, columns = dataset.block_shapes[self.index - 1]
-        sources.limit(self.name, rows * columns, MAX_PIXELS, "pixels in one block")
+        local_files.limit(self.name, rows * columns, MAX_PIXELS, "pixels in one block")
 
         def beside(*endings: str) -> str:
-            file = sources.sidecar(path, *endings)
-            return sources.read_text(file).strip() if file else ""
+            file = local_files.sidecar(path, *endings)
+            return local_files.read_text(file).strip() if file else ""
 
         notes = beside(path.suffix + ".aux.xml")
         fills = re.findall(r"<NoDataValue[^>]*>([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)<", notes)
@@ -118,7 +118,9 @@ def _resample(band: _Band, region: Region, crs: Any) -> Grid:
     size = np.array([band.dataset.width, band.dataset.height])
     outermost = _apply(band.affine, 0.5 + (size - 1) * np.array([[0, 0], [0, 1], [1, 0], [1, 1]]))
     extent = np.array([shapely.multipoints(outermost)])
-    source = placing.frame_of(Features(Table(band.name, {}), extent, band.crs), extent, crs, region)
+    source = georeferencing.frame_of(
+        Features(Table(band.name, {}), extent, band.crs), extent, crs, region
+    )
     turn = 0 if source.crs == projection.LOCAL else projection.period(source.crs)
 
     x, y = lattice(region.shape)
@@ -142,8 +144,10 @@ def _resample(band: _Band, region: Region, crs: Any) -> Grid:
             f"{band.name} does not cover the region, so there is no mass; check its crs"
         )
     counts = [int(np.prod(high - low)) for _, _, low, high in windows]
-    sources.limit(band.name, sum(counts), MAX_PIXELS, "pixels under the region")
-    sources.limit(band.name, max(counts), MAX_PIXELS_AT_ONCE, "pixels under one part of the region")
+    local_files.limit(band.name, sum(counts), MAX_PIXELS, "pixels under the region")
+    local_files.limit(
+        band.name, max(counts), MAX_PIXELS_AT_ONCE, "pixels under one part of the region"
+    )
 
     values, covered, negative = np.zeros((3, len(y) - 1, len(x) - 1))
     for tile, pixels, low, high in windows:
@@ -162,7 +166,7 @@ def _resample(band: _Band, region: Region, crs: Any) -> Grid:
     if not values[inside].any():
         raise InputError(f"{band.name} has no mass in the region: it is 0 or has no data there")
     if (bare := 1 - covered[inside].mean()) > 0.01:
-        sources.warn(f"{band.name} has no data for {bare:.0%} of the region, which counts as 0")
+        local_files.warn(f"{band.name} has no data for {bare:.0%} of the region, which counts as 0")
     return Grid(x, y, values)
 
 

@@ -13,11 +13,11 @@ import shapely
 
 from wasn import checks
 from wasn.checks import Floats, InputError, listing
-from wasn.files import placing, projection, vectors
+from wasn.files import georeferencing, projection, vectors
 from wasn.files.columns import fold
 from wasn.files.features import Features, parts, vertex_list, warn_of_surprises
+from wasn.files.local_files import warn
 from wasn.files.projection import LOCAL, WGS84
-from wasn.files.sources import warn
 from wasn.model.region import Region, Shape, as_shape, polygonal
 
 _AREA_REACH = 1e6  # Metres around a region within which `read_area` keeps everything.
@@ -51,9 +51,9 @@ def read_region(path: Any, feature: int | str | None = None, crs: Any = None) ->
     >>> read_region([(0, 0), (40, 0), (40, 30)], crs="local").shape.area
     600.0
     """
-    features = _features(path, placing.is_planar(crs))
+    features = _features(path, georeferencing.is_planar(crs))
     polygons = _polygons(features, feature)
-    frame = placing.frame_of(features, polygons, crs, None)
+    frame = georeferencing.frame_of(features, polygons, crs, None)
     valid = _valid(features, polygons, frame)
     if frame.crs == LOCAL:
         return _region(features, polygonal(shapely.union_all(valid)), None, None)
@@ -70,15 +70,15 @@ def read_area(path: Any, region: Any, crs: Any = None) -> Shape:
     region : what `read_region` returns, or a polygon in local metres
     crs : the file's coordinate system, if it states none; "local" is the region's own metres
     """
-    site = placing.as_region(region)
-    features = _features(path, placing.is_planar(crs, site))
+    site = georeferencing.as_region(region)
+    features = _features(path, georeferencing.is_planar(crs, site))
     polygons = _polygons(features, None)
-    frame = placing.frame_of(features, polygons, crs, site)
+    frame = georeferencing.frame_of(features, polygons, crs, site)
     valid = _valid(features, polygons, frame)
     if frame.crs == LOCAL or site.crs is None:
         shape = polygonal(shapely.union_all(valid))
     else:
-        near = placing.surroundings(site, _AREA_REACH)
+        near = georeferencing.surroundings(site, _AREA_REACH)
         shape = projection.project(valid, frame.crs, site.crs, near)
     if shapely.is_empty(shape):
         raise InputError(f"{features.table.name} has no area near the region; check its crs")
@@ -96,9 +96,9 @@ def read_hull(path: Any, crs: Any = None, margin: float | None = None) -> Region
     crs : as for `read_region`
     margin : metres by which the convex hull is grown; by default 2% of its box's diagonal
     """
-    features = _features(path, placing.is_planar(crs))
-    points, _ = placing.points_of(features, complete=True)
-    frame = placing.frame_of(features, points, crs, None)
+    features = _features(path, georeferencing.is_planar(crs))
+    points, _ = georeferencing.points_of(features, complete=True)
+    frame = georeferencing.frame_of(features, points, crs, None)
     xy = frame.ordered(shapely.get_coordinates(points))
     local = source = None
     if frame.crs != LOCAL:
@@ -168,7 +168,7 @@ def _polygons(features: Features, feature: int | str | None) -> np.ndarray:
 
 def _outline(features: Features) -> np.ndarray:
     """Join listed vertices. If they form several closed rings, those are parts and holes."""
-    xy = shapely.get_coordinates(placing.points_of(features, complete=True)[0])
+    xy = shapely.get_coordinates(georeferencing.points_of(features, complete=True)[0])
     if len(xy) < 3:
         raise InputError(f"{features.table.name} has {len(xy)} vertices; an outline needs 3")
     vertices, start, rings = xy.tolist(), 0, []
@@ -181,7 +181,7 @@ def _outline(features: Features) -> np.ndarray:
     return np.array([shapely.Polygon(xy)])
 
 
-def _valid(features: Features, polygons: np.ndarray, frame: placing.Frame) -> list[Shape]:
+def _valid(features: Features, polygons: np.ndarray, frame: georeferencing.Frame) -> list[Shape]:
     """Return the polygons with x first, in one piece across the antimeridian, and repaired."""
     name = features.table.name
     turn = 0 if frame.crs == LOCAL else projection.period(frame.crs)

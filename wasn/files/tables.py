@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from wasn.checks import InputError, listing
-from wasn.files import sources
+from wasn.files import local_files
 from wasn.files.columns import Table, decimal_marks, fold, spelled
 
 WKT = re.compile(
@@ -53,8 +53,8 @@ def axes(names: Iterable[str]) -> dict[str, list[str]]:
 
 def read_table(name: str, text: str) -> tuple[Table, bool]:
     """Return the table in `text`, and whether it has a header. Without one, columns get names."""
-    sources.limit(name, text.count("\n") - 1, sources.MAX_ROWS, "rows")
-    csv.field_size_limit(max(csv.field_size_limit(), sources.MAX_TEXT_BYTES))  # For long WKT.
+    local_files.limit(name, text.count("\n") - 1, local_files.MAX_ROWS, "rows")
+    csv.field_size_limit(max(csv.field_size_limit(), local_files.MAX_TEXT_BYTES))  # For long WKT.
     lines = text.split("\n")
     filled = islice(((n, line) for n, line in enumerate(lines, 1) if line.strip()), _SAMPLE)
     sample = [(n, re.sub(r"\([-+\d.,\s]{99,}\)", "(0 0, 0 0)", line)) for n, line in filled]  # WKT
@@ -65,11 +65,11 @@ def read_table(name: str, text: str) -> tuple[Table, bool]:
     )
     if not separator:
         raise InputError(
-            f"{name} holds no rows of coordinates; it must be a table of them, or {sources.FORMATS}"
+            f"{name} holds no rows of coordinates; give a table of them, or {local_files.FORMATS}"
         )
     rows = [row for row in _rows(name, lines, start, separator) if row[1] != header]
     if rows and fold(rows[-1][1][0]).rstrip(":") in ("total", "totals", "sum", "mean", "average"):
-        sources.warn(f"{name}, line {rows.pop()[0]}: left out a row that sums up the others")
+        local_files.warn(f"{name}, line {rows.pop()[0]}: left out a row that sums up the others")
     if not rows:
         raise InputError(f"{name} has a header but no rows")
     width = len(_trimmed(header)) if header else max(len(_trimmed(row)) for _, row in rows[:5])
@@ -175,7 +175,7 @@ def _rows(name: str, lines: list[str], start: int, separator: str) -> Iterator[R
     except csv.Error:
         raise InputError(f"{name}, line {number}: a quote is not closed; remove it") from None
     if hidden:
-        sources.warn(
+        local_files.warn(
             f"{name}: left out rows that are marked as comments, at line {listing(hidden)}"
         )
 
@@ -204,7 +204,7 @@ def _invent_names(name: str, columns: list[list[str]]) -> list[str]:
     xs = columns[numeric[0]]
     counts = ([str(first + row) for row in range(len(xs))] for first in (0, 1))
     if len(xs) > 2 and "id" not in names and xs in counts:
-        sources.warn(
+        local_files.warn(
             f"{name}: column {numeric[0] + 1} was taken as a coordinate, but it counts the rows, "
             f"so one may be missing; {_HEADER_HINT}"
         )
@@ -212,7 +212,7 @@ def _invent_names(name: str, columns: list[list[str]]) -> list[str]:
     if names[0] == "column1":
         names[0] = "name"
     if len(numeric) > 2:
-        sources.warn(
+        local_files.warn(
             f"{name} has no header, so columns {numeric[0] + 1} and {numeric[1] + 1} were taken "
             f"as the coordinates and the rest as {listing([names[i] for i in numeric[2:]])}"
         )

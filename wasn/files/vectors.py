@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from wasn.checks import LARGEST_COORDINATE, InputError, listing
-from wasn.files import markup, projection, sources, tables
+from wasn.files import geojson_and_kml, local_files, projection, tables
 from wasn.files.columns import Table
 from wasn.files.features import BAD_GEOMETRY, Features, from_records
 from wasn.model.region import MAX_VERTICES
@@ -19,12 +19,12 @@ from wasn.model.region import MAX_VERTICES
 
 def read_features(path: Any, *, planar: bool = False) -> Features:
     """Read every layer of a file. `planar` prefers a table's x and y to its lon and lat."""
-    with sources.opened(path) as files:
+    with local_files.opened(path) as files:
         return features_in(files, Path(path).name, planar=planar)
 
 
 def features_in(files: list[Path], name: str, *, planar: bool = False) -> Features:
-    """Read the files that `sources.opened` found, as one set of features called `name`."""
+    """Read the files that `local_files.opened` found, as one set of features called `name`."""
     layers = [layer for file in files for layer in _layers(file, planar)]
     if not any(len(layer.geometries) for _, layer in layers):
         raise InputError(f"{name} holds no features")
@@ -32,7 +32,7 @@ def features_in(files: list[Path], name: str, *, planar: bool = False) -> Featur
         raise InputError(f"{name} has no position for any row; it may be damaged or cut short")
     for _, layer in layers:
         xy, owners = shapely.get_coordinates(layer.geometries, return_index=True)
-        sources.limit(name, len(xy), MAX_VERTICES, "vertices")
+        local_files.limit(name, len(xy), MAX_VERTICES, "vertices")
         if (bad := ~(np.abs(xy) < LARGEST_COORDINATE).all(axis=1)).any():
             raise InputError(f"{layer.table.where(owners[bad][0])}: a coordinate is not finite")
     features = layers[0][1] if len(layers) == 1 else _joined(name, layers)
@@ -41,20 +41,24 @@ def features_in(files: list[Path], name: str, *, planar: bool = False) -> Featur
 
 
 def _layers(file: Path, planar: bool) -> list[tuple[str, Features]]:
-    kind = sources.kind(file)
+    kind = local_files.kind(file)
     if kind in ("shapefile", "geopackage"):
         return list(_gdal_layers(file, kind))
     if kind != "text":
         raise InputError(f"{file.name} is a raster or an archive; outlines or points are needed")
-    text = sources.read_text(file)
+    text = local_files.read_text(file)
     if file.suffix.lower().endswith("json") or re.match(r"[\s\x1e]*(\{|\[\s*[\[{])", text):
-        features = markup.read_geojson(file.name, text)
+        features = geojson_and_kml.read_geojson(file.name, text)
     elif re.match(r"\s*<[?!a-zA-Z]", text):
-        features = markup.read_kml(file.name, text)
+        features = geojson_and_kml.read_kml(file.name, text)
     else:
         features = _bare_wkt(file.name, text) or _table(file.name, text, planar)
-        if features.crs is None and not features.lonlat and (prj := sources.sidecar(file, ".prj")):
-            features.crs = projection.stated_crs(sources.read_text(prj))
+        if (
+            features.crs is None
+            and not features.lonlat
+            and (prj := local_files.sidecar(file, ".prj"))
+        ):
+            features.crs = projection.stated_crs(local_files.read_text(prj))
     return [(file.stem, features)]
 
 
@@ -83,18 +87,18 @@ def _gdal_layers(file: Path, kind: str) -> Iterator[tuple[str, Features]]:
     from pyogrio.errors import DataLayerError, DataSourceError
 
     if kind == "shapefile":
-        parts = {end: sources.sidecar(file, end) for end in (".shx", ".dbf", ".prj", ".cpg")}
+        parts = {end: local_files.sidecar(file, end) for end in (".shx", ".dbf", ".prj", ".cpg")}
         if parts[".shx"] is None:
             raise InputError(
                 f"{file.name} needs its .shx file beside it; copy or zip all the parts"
             )
         parts[".shp"], source = file, "{}.shp"
     else:
-        parts = {".gpkg": file, ".gpkg-wal": sources.sidecar(file, file.suffix + "-wal")}
+        parts = {".gpkg": file, ".gpkg-wal": local_files.sidecar(file, file.suffix + "-wal")}
         source = "GPKG:{}.gpkg"
     found = {ending: part for ending, part in parts.items() if part}
-    sources.limit(
-        file.name, sum(p.stat().st_size for p in found.values()), sources.MAX_BYTES, "bytes"
+    local_files.limit(
+        file.name, sum(p.stat().st_size for p in found.values()), local_files.MAX_BYTES, "bytes"
     )
     with tempfile.TemporaryDirectory() as folder:
         for ending, part in found.items():
@@ -105,7 +109,7 @@ def _gdal_layers(file: Path, kind: str) -> Iterator[tuple[str, Features]]:
                 if geometry_type is None:  # A table of styles or of attributes only.
                     continue
                 rows = pyogrio.read_info(source, layer=layer)["features"]
-                sources.limit(file.name, rows, sources.MAX_ROWS, "features")
+                local_files.limit(file.name, rows, local_files.MAX_ROWS, "features")
                 meta, _, wkb, fields = pyogrio.raw.read(
                     source, layer=layer, force_2d=True, datetime_as_string=True
                 )
@@ -118,7 +122,7 @@ def _gdal_layers(file: Path, kind: str) -> Iterator[tuple[str, Features]]:
         except InputError:
             raise
         except (DataSourceError, DataLayerError, *BAD_GEOMETRY) as error:
-            cause = sources.one_line(str(error).replace(str(Path(folder, "copy")), file.stem))
+            cause = local_files.one_line(str(error).replace(str(Path(folder, "copy")), file.stem))
             raise InputError(f"{file.name} is not a readable {kind}: {cause}") from None
 
 
@@ -154,7 +158,7 @@ def _bare_wkt(name: str, text: str) -> Features | None:
 
 def _wkt_column(table: Table, column: str) -> Features:
     cells = table.text(column)
-    sources.limit(table.name, sum(cell.count(",") for cell in cells), MAX_VERTICES, "vertices")
+    local_files.limit(table.name, sum(cell.count(",") for cell in cells), MAX_VERTICES, "vertices")
     del table.columns[column]
     codes = {match[1] for cell in cells if (match := tables.WKT.match(cell))} - {None, "0"}
     if len(codes) > 1:

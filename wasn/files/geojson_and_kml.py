@@ -11,20 +11,20 @@ import shapely
 import shapely.geometry
 
 from wasn.checks import InputError
-from wasn.files import projection, sources
+from wasn.files import local_files, projection
 from wasn.files.features import BAD_GEOMETRY, Features, from_records, vertex_list
 from wasn.model.region import MAX_VERTICES
 
 
 def read_geojson(name: str, text: str) -> Features:
     """Read a collection, a feature, a bare geometry, a sequence of features or a vertex list."""
-    sources.limit(name, text.count("["), MAX_VERTICES + 2 * sources.MAX_ROWS, "JSON arrays")
+    local_files.limit(name, text.count("["), MAX_VERTICES + 2 * local_files.MAX_ROWS, "JSON arrays")
     try:
         if re.match(r"[\s\x1e]*\{.*\}[ \t]*\n[\s\x1e]*\{", text):  # One feature to a line.
             text = "[" + ",".join(filter(str.strip, text.replace("\x1e", "").split("\n"))) + "]"
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{name} is not valid JSON: {sources.one_line(error)}") from None
+        raise InputError(f"{name} is not valid JSON: {local_files.one_line(error)}") from None
     if isinstance(document, list) and all(isinstance(item, list) for item in document):
         return vertex_list(name, document)
     top = document if isinstance(document, dict) else {"features": document}
@@ -38,7 +38,9 @@ def read_geojson(name: str, text: str) -> Features:
             identity = {"id": item["id"]} if "id" in item else {}
             records.append(identity | (item.get("properties") or {}))
         except (*BAD_GEOMETRY, AttributeError, OverflowError) as error:
-            cause = f"it has no {error}" if isinstance(error, KeyError) else sources.one_line(error)
+            cause = (
+                f"it has no {error}" if isinstance(error, KeyError) else local_files.one_line(error)
+            )
             raise InputError(f"{name}, feature {index} is not valid GeoJSON: {cause}") from None
     features = from_records(name, geometries, records, None)
     if member := top.get("crs"):  # From before RFC 7946.
@@ -66,7 +68,7 @@ def read_kml(name: str, text: str) -> Features:
     """Read every placemark; its folder is its layer."""
     if "<!ENTITY" in text:
         raise InputError(f"{name} defines XML entities, which KML does not use; remove them")
-    sources.limit(name, text.count(",") // 2, MAX_VERTICES, "vertices")
+    local_files.limit(name, text.count(",") // 2, MAX_VERTICES, "vertices")
     # Namespaces are ignored: they differ between versions, and many files fail to declare theirs.
     parser, tree = expat.ParserCreate(), ElementTree.TreeBuilder()
     parser.StartElementHandler = lambda tag, notes: tree.start(tag.rpartition(":")[2], notes)
@@ -90,13 +92,13 @@ def read_kml(name: str, text: str) -> Features:
             parts = list(_kml_geometries(mark))
         except BAD_GEOMETRY as error:
             raise InputError(
-                f"{name}, feature {index} has bad coordinates: {sources.one_line(error)}"
+                f"{name}, feature {index} has bad coordinates: {local_files.one_line(error)}"
             ) from None
         geometries.append(shapely.GeometryCollection(parts))
     if not records:
         raise InputError(
             f"{name} holds no KML placemarks, and links to other files are not followed; "
-            f"save the data itself as {sources.FORMATS}"
+            f"save the data itself as {local_files.FORMATS}"
         )
     return from_records(name, geometries, records, projection.WGS84)
 

@@ -9,8 +9,8 @@ import shapely
 from wasn.checks import Floats, InputError
 from wasn.files import projection
 from wasn.files.features import Features, parts, warn_of_surprises
+from wasn.files.local_files import warn
 from wasn.files.projection import LOCAL, WGS84, Bounds
-from wasn.files.sources import warn
 from wasn.model.region import Region, as_shape
 
 NEARBY = 10_000.0  # Metres, beyond a site's own size, within which things can belong to it.
