@@ -1,6 +1,7 @@
 """Files are written wholly or not at all, and users' text stays text in CSV."""
 
 import csv
+import errno
 import io
 import os
 import signal
@@ -85,6 +86,76 @@ def test_one_blocked_file_holds_back_the_whole_set(tmp_path):
         (scratch / "a").write_text("new")
         (scratch / "b").write_text("new")
     assert contents(tmp_path) == {"a": "old"}
+
+
+def refuse(monkeypatch, refused, error=errno.EACCES):
+    """Make renames fail as they do on Windows when another program has the file open."""
+
+    def checked(source, target):
+        if refused(Path(source), Path(target)):
+            raise OSError(error, os.strerror(error))
+        return replace(source, target)
+
+    replace = os.replace
+    monkeypatch.setattr(os, "replace", checked)
+
+
+@pytest.mark.parametrize("locked", ["a", "c", "z"])
+def test_a_locked_file_puts_the_whole_set_back(tmp_path, monkeypatch, locked):
+    for name in "acz":
+        (tmp_path / name).write_text("old")
+    before = {path: (path.stat().st_mode, path.stat().st_mtime_ns) for path in tmp_path.iterdir()}
+    refuse(monkeypatch, lambda source, target: target == tmp_path / locked)
+    message = rf"open in another program.*no file was changed.*{locked}'"
+    with pytest.raises(PermissionError, match=message), staged(tmp_path) as scratch:
+        for name in ("a", "b/deep/new", "c", "d", "z"):
+            write_atomic(scratch / name, "new")
+    assert contents(tmp_path) == dict.fromkeys("acz", "old")
+    assert {p: (p.stat().st_mode, p.stat().st_mtime_ns) for p in tmp_path.iterdir()} == before
+
+
+def test_an_earlier_file_that_cannot_be_put_back_is_kept_and_named(tmp_path, monkeypatch):
+    (tmp_path / "a").write_text("old")
+    refuse(monkeypatch, lambda source, target: target.name == "b" or source.parent == tmp_path)
+    with pytest.raises(OSError, match="a is new") as error, staged(tmp_path) as scratch:
+        (scratch / "a").write_text("new")
+        (scratch / "b").write_text("new")
+    assert Path(error.value.strerror.partition("earlier one is ")[2]).read_text() == "old"
+
+
+def test_a_file_on_another_disk_is_copied(tmp_path, monkeypatch):
+    refuse(monkeypatch, lambda source, target: source.parent != target.parent, errno.EXDEV)
+    with staged(tmp_path) as scratch:
+        (scratch / "a").write_text("new")
+    assert contents(tmp_path) == {"a": "new"}
+
+
+def test_a_disk_with_no_permissions_takes_a_second_run(tmp_path, monkeypatch):
+    def refused(*arguments, **options):
+        raise PermissionError(errno.EPERM, "Operation not permitted")
+
+    monkeypatch.setattr(os, "chmod", refused)
+    for text in ("old", "new"):
+        write_atomic(tmp_path / "a", text)
+        with staged(tmp_path) as scratch:
+            (scratch / "b").write_text(text)
+    assert contents(tmp_path) == {"a": "new", "b": "new"}
+
+
+def test_the_scratch_folder_is_not_private(tmp_path):
+    (tmp_path / "plain").mkdir()
+    with staged(tmp_path) as scratch:  # On Windows, its files would take its permissions along.
+        assert scratch.stat().st_mode == (tmp_path / "plain").stat().st_mode
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    write_atomic("~/a", "1")
+    with staged(Path("~/plan")) as scratch:
+        (scratch / "b").write_text("2")
+    assert contents(tmp_path) == {"home/a": "1", "home/plan/b": "2"}
 
 
 def test_ctrl_c_while_publishing_waits_for_the_whole_set(tmp_path, monkeypatch):

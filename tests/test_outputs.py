@@ -1,12 +1,14 @@
 """What notebooks write goes to the right place and repeats byte for byte."""
 
+import io
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from wasn import InputError, outputs
+from wasn import InputError, outputs, progress
 from wasn.outputs import Outputs, input_file, show
 
 
@@ -31,6 +33,25 @@ def test_figures_repeat_on_another_day(tmp_path, monkeypatch):
         first, second = (path.read_bytes() for path in tmp_path.glob(f"*/figures/lam_0.25.{kind}"))
         assert first == second
         assert first.startswith(signature)
+
+
+def test_a_figures_two_files_are_replaced_together(tmp_path):
+    (tmp_path / "figures" / "f.pdf").mkdir(parents=True)
+    with pytest.raises(IsADirectoryError):
+        Outputs(tmp_path).figure(Figure(figsize=(1, 1)), "f")
+    assert [path.name for path in (tmp_path / "figures").iterdir()] == ["f.pdf"]
+
+
+@pytest.mark.parametrize("stream", ["none", "closed", "bare"])
+def test_progress_copes_with_any_standard_error(monkeypatch, stream):
+    closed, written = io.StringIO(), []
+    closed.close()
+    bare = type("Log", (), {"write": lambda _, text: written.append(text), "flush": lambda _: 0})()
+    monkeypatch.setattr(sys, "stderr", {"none": None, "closed": closed, "bare": bare}[stream])
+    with progress.bar(2, "work", show=True) as bar:
+        bar.update()
+        bar.refresh()
+    assert ("work" in "".join(written)) == (stream == "bare")
 
 
 def test_tables_hold_ten_digits(tmp_path):

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from wasn.checks import InputError, count
-from wasn.saving.atomic import columns, csv_text, write_atomic
+from wasn.saving.atomic import columns, csv_text, expanded, staged, write_atomic
 
 _PACKAGE = Path(__file__).resolve().parent
 _BUNDLED = _PACKAGE / "bundled"  # A wheel's copy of notebooks/ and data/inputs/.
@@ -28,7 +28,7 @@ Rows = Iterable[Mapping[str, Any]]
 
 def output_root(out: str | os.PathLike[str] = "") -> Path:
     """Return `out`, or else WASN_OUT, or else the checkout's root, or else the working folder."""
-    return Path(out or os.environ.get("WASN_OUT") or CHECKOUT or ".").expanduser().absolute()
+    return expanded(out or os.environ.get("WASN_OUT") or CHECKOUT or ".").absolute()
 
 
 def input_file(name: str) -> Path:
@@ -67,13 +67,11 @@ class Outputs:
 
     def figure(self, figure: Any, name: str) -> None:
         """Write a Matplotlib figure to figures/`name`.png and .pdf, the same bytes every time."""
-        files = {}
-        for kind, metadata in _METADATA.items():
-            content = io.BytesIO()
-            figure.savefig(content, format=kind, dpi=150, bbox_inches="tight", metadata=metadata)
-            files[_within(self.root / "figures", f"{name}.{kind}")] = content.getvalue()
-        for path, data in files.items():
-            write_atomic(path, data)
+        with staged(self.root / "figures") as scratch:
+            for kind, metadata in _METADATA.items():
+                data = io.BytesIO()
+                figure.savefig(data, format=kind, dpi=150, bbox_inches="tight", metadata=metadata)
+                write_atomic(_within(scratch, f"{name}.{kind}"), data.getvalue())
 
     def table(self, name: str, rows: Rows) -> None:
         """Write a list of dicts to data/`name`.csv, with floats to 10 significant digits."""

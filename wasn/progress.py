@@ -13,13 +13,16 @@ from typing import Any
 def bar(total: float | None, description: str, show: bool | None = None) -> Any:
     """Return a tqdm bar on standard error that appears once the work has taken two seconds.
 
-    With `show=None` it appears unless the environment variable WASN_PROGRESS is 0.
+    With `show=None` it appears unless the environment variable WASN_PROGRESS is 0. It never
+    does where there is no standard error, as under pythonw.
     """
     from tqdm import tqdm
 
     if show is None:
         show = os.environ.get("WASN_PROGRESS") != "0"
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if sys.stderr is None or getattr(sys.stderr, "closed", False):
+        show = False
+    watched = show and ("ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)())
     layout = "{l_bar}{bar}| {elapsed}<{remaining}{postfix}" if total else None
     return tqdm(
         total=total,

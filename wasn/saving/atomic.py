@@ -8,7 +8,6 @@ import re
 import secrets
 import shutil
 import signal
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -21,19 +20,24 @@ FORMULA_STARTS = ("=", "+", "-", "@")
 NUMBER = re.compile(r"[+-](\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 
 
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """Return `path` with a leading "~" as the home folder. A name such as "~draft" stays."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path raises on such a name)
+
+
 def write_atomic(path: str | os.PathLike[str], data: bytes | str) -> None:
     """Write `data` to `path` wholly or not at all.
 
     Parameters
     ----------
     path : str or Path
-        The file. Missing folders are made, and a symbolic link is followed.
+        The file. Missing folders are made, "~" is the home folder, and a link is followed.
     data : bytes or str
         Text is written as UTF-8, with its line ends as they are.
     """
     content = data.encode() if isinstance(data, str) else data
-    target = Path(os.path.realpath(path))
-    scratch = target.with_name(SCRATCH + secrets.token_hex(8))
+    target = Path(os.path.realpath(expanded(path)))
+    scratch = _scratch_in(target.parent)
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with scratch.open("xb") as file:
@@ -52,25 +56,27 @@ def write_atomic(path: str | os.PathLike[str], data: bytes | str) -> None:
 def staged(folder: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch folder whose files move into `folder` if the block ends without an error.
 
-    Subfolders are merged, and other files in `folder` stay. After an error or Ctrl-C, `folder` is
-    as it was, and is not left behind if it had to be made.
+    Subfolders are merged, and other files in `folder` stay. After an error or Ctrl-C, or if one
+    file cannot be replaced, `folder` is as it was, and is not left behind if it had to be made.
 
     Parameters
     ----------
     folder : str or Path
         Where the files belong.
     """
-    folder = Path(folder)
+    folder = expanded(folder)
     missing = [path for path in (folder, *folder.parents) if not path.exists()]
+    scratch = _scratch_in(folder.absolute())
     try:
         if folder.exists() and not folder.is_dir():
             raise OSError(errno.ENOTDIR, os.strerror(errno.ENOTDIR))
-        folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=SCRATCH, dir=folder.absolute()))
+        scratch.mkdir(parents=True)  # On Windows, mkdtemp's files would stay private when moved.
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(folder)) from None
     try:
         yield scratch
+        places = (folder / path.relative_to(scratch) for path in scratch.rglob("*"))
+        missing[:0] = sorted((path for path in places if not path.exists()), reverse=True)
         _publish(scratch, folder)
         missing = []
     finally:
@@ -118,30 +124,69 @@ def _inert(value: Any) -> Any:
     return "'" + value if formula and not NUMBER.fullmatch(value) else value
 
 
+def _scratch_in(folder: Path) -> Path:
+    return folder / (SCRATCH + secrets.token_hex(8))
+
+
 def _publish(scratch: Path, folder: Path) -> None:
-    """Move every file, after checking that none will be refused halfway through the set."""
+    """Move every file into place. If one is refused, put back those that were replaced."""
     sources = sorted(path for path in scratch.rglob("*") if path.is_file())
-    moves = {source: folder / source.relative_to(scratch) for source in sources}
-    for target in moves.values():
-        if target.is_dir():
-            raise OSError(errno.EISDIR, os.strerror(errno.EISDIR), str(target))
-        target.parent.mkdir(parents=True, exist_ok=True)
-        if not os.access(target.parent, os.W_OK):
-            raise OSError(errno.EACCES, os.strerror(errno.EACCES), str(target.parent))
+    earlier: dict[Path, Path] = {}  # A copy of each file that is replaced, beside it.
+    replaced: list[Path] = []
     with _interrupt_delayed():
-        for source, target in moves.items():
-            try:
-                _replace(source, Path(os.path.realpath(target)))
-            except OSError:  # A link to another disk needs a copy; other errors recur, by name.
-                write_atomic(target, source.read_bytes())
+        try:
+            for source in sources:
+                name = folder / source.relative_to(scratch)
+                target = Path(os.path.realpath(name))
+                target.parent.mkdir(parents=True, exist_ok=True)
+                if target.is_file() and target not in earlier:
+                    earlier[target] = _scratch_in(target.parent)
+                    shutil.copyfile(target, earlier[target])
+                    with suppress(OSError):
+                        shutil.copystat(target, earlier[target])
+                _replace(source, target)
+                replaced.append(target)
+        except BaseException as error:
+            outcome = _undo(replaced, earlier)
+            if not isinstance(error, OSError):
+                raise
+            hint = " (is it open in another program?)" if isinstance(error, PermissionError) else ""
+            cause = f"{error.strerror or error}{hint}; {outcome}"
+            raise OSError(error.errno, cause, str(name)) from None
+        finally:
+            for copy in earlier.values():
+                with suppress(OSError):
+                    copy.chmod(0o600)  # Windows does not delete a read-only file.
+                with suppress(OSError):
+                    copy.unlink()
+
+
+def _undo(replaced: list[Path], earlier: dict[Path, Path]) -> str:
+    """Put back the earlier files, taking them off the list of copies, and say how that went."""
+    left = []
+    for target in dict.fromkeys(replaced):
+        copy = earlier.pop(target, None)
+        try:
+            copy.replace(target) if copy else target.unlink()
+        except OSError:
+            left.append(f"{target} is new" + (f", and the earlier one is {copy}" if copy else ""))
+    return "; ".join(left) or "no file was changed"
 
 
 def _replace(source: Path, target: Path) -> None:
-    if target.is_file():
-        shutil.copymode(target, source)
-    elif target.exists():
+    if target.is_dir():
+        raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
+    if target.exists() and not target.is_file():
         raise OSError(errno.EEXIST, "It exists and is not an ordinary file")
-    source.replace(target)
+    if os.name == "posix":
+        with suppress(OSError):  # There is no earlier file, or the disk keeps no permissions.
+            shutil.copymode(target, source)
+    try:
+        source.replace(target)
+    except OSError as error:
+        if error.errno != errno.EXDEV or source.parent == target.parent:
+            raise
+        write_atomic(target, source.read_bytes())  # A link leads to another disk.
 
 
 @contextmanager
