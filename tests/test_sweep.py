@@ -9,7 +9,9 @@ import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 
+import numpy as np
 import pytest
+import shapely
 
 import wasn
 from wasn.experiments import sweep as experiments
@@ -21,6 +23,7 @@ PROBLEMS = [
     wasn.Problem(SQUARE, 12, 2, lam=30),
 ]
 SMALL = PROBLEMS[1]
+CORES = workers.cores
 
 
 @pytest.fixture(autouse=True)
@@ -53,6 +56,66 @@ def test_rows_hold_the_results_of_plain_calls_in_order():
     assert {type(value) for row in rows for value in row.values()} <= {
         *(int, float, str, bool, type(None))
     }
+
+
+def scatter(problem, seed):
+    return np.random.default_rng(seed).uniform(0, 10, (problem.n_nodes, 2))
+
+
+@pytest.mark.parametrize("executor", ["serial", None])
+def test_bare_positions_are_scored_by_evaluate(executor, tmp_path):
+    class Frame:
+        def __init__(self, problem, seed):
+            self.values = scatter(problem, seed)
+
+        def __array__(self, dtype=None, copy=None):
+            return self.values
+
+    algorithms = {
+        "scored": lambda problem, seed: wasn.evaluate(problem, scatter(problem, seed)),
+        "array": scatter,
+        "pairs": lambda problem, seed: tuple(map(tuple, scatter(problem, seed).tolist())),
+        "array-like": Frame,
+    }
+    rows = wasn.sweep(PROBLEMS, algorithms, 2, executor, tmp_path / "runs.sqlite")
+    for row in rows:
+        problem = PROBLEMS[row["problem"]]
+        d = wasn.evaluate(problem, scatter(problem, row["seed"]))
+        assert (row["cost"], row["power"], row["iterations"]) == (d.cost, d.power, 0)
+    assert len({str(row | {"algorithm": None}) for row in rows}) == 4
+    assert wasn.sweep(PROBLEMS, algorithms, 2, executor, tmp_path / "runs.sqlite") == rows
+
+
+def test_bare_positions_get_the_cost_worked_by_hand():
+    problem = wasn.Problem(shapely.box(0, 0, 1, 1), n_sensors=1, n_fcs=1, lam=1)
+    (row,) = wasn.sweep(problem, lambda problem, seed: [[0.5, 0.5], [1, 0.5]], 1)
+    assert (row["uncertainty"], row["power"]) == pytest.approx((1 / 6, 1 / 4))
+
+
+@pytest.mark.parametrize(
+    ("result", "message"),
+    [
+        (np.ones((12, 2)), "positions must .*14"),
+        (np.ones((2, 14)), "positions must .*14"),
+        (np.full((14, 2), np.nan), "positions must .*finite"),
+        ((np.ones((12, 2)), np.ones((2, 2))), "positions must"),
+        ({"positions": np.ones((14, 2))}, "Deployment or positions, not dict"),
+        (np.arange(28).reshape(14, 2) / 3, "max_range"),
+    ],
+)
+def test_bad_positions_fail_their_run(result, message):
+    problem = wasn.Problem(SQUARE, 12, 2, max_range=0.5)
+    with pytest.warns(RuntimeWarning, match=message):
+        (row,) = wasn.sweep(problem, lambda problem, seed: result, 1)
+    assert row["cost"] is None
+
+
+def test_a_sweep_within_a_pools_worker_stays_there(monkeypatch):
+    monkeypatch.setattr(workers, "cores", CORES)
+    monkeypatch.setattr(workers, "thread_count", lambda: 2)
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    rows = wasn.sweep(SMALL, scatter, 2)
+    assert rows == wasn.sweep(SMALL, scatter, 2, "serial")
 
 
 @pytest.mark.parametrize("kind", ["default", "threads", "processes"])

@@ -1,6 +1,7 @@
 """A sweep on a real Dask cluster, on this machine's loopback address."""
 
 import os
+import pickle
 import signal
 
 from distributed import Client, LocalCluster
@@ -8,7 +9,7 @@ from distributed import Client, LocalCluster
 import wasn
 
 
-def test_rows_equal_the_serial_ones_although_a_worker_is_killed(tmp_path):
+def test_rows_equal_the_serial_ones_although_a_worker_is_killed(tmp_path, monkeypatch):
     fuse = tmp_path / "fuse"
 
     def fatal_once(problem, seed):
@@ -35,3 +36,12 @@ def test_rows_equal_the_serial_ones_although_a_worker_is_killed(tmp_path):
         assert wasn.sweep(*arguments, executor, store=tmp_path / "runs.sqlite") == expected
         assert not fuse.exists()
         assert wasn.sweep(*arguments, executor) == expected
+
+        def weighed(function, *values, **options):
+            sent.extend(len(value) for value in values if isinstance(value, bytes))
+            return submit(function, *values, **options)
+
+        sent, submit = [], client.submit
+        monkeypatch.setattr(client, "submit", weighed)
+        assert wasn.sweep(*arguments, executor) == expected
+        assert 1 < sum(sent) / sum(len(pickle.dumps(problem)) for problem in problems) < 1.1

@@ -1,6 +1,7 @@
 """A stored run is reused when nothing that it depends on has changed, and only then."""
 
 import dataclasses
+import importlib
 import json
 import os
 import shutil
@@ -14,10 +15,12 @@ from functools import partial
 from pathlib import Path
 from types import ModuleType
 
+import numpy as np
 import psutil
 import pytest
 
 import wasn
+from wasn.experiments import libraries, workers
 from wasn.experiments import sweep as experiments
 from wasn.experiments.run_keys import digest
 from wasn.experiments.store import Store
@@ -126,6 +129,114 @@ def test_a_function_is_known_by_its_code_and_every_value_it_uses(old, new):
 
 def test_a_function_is_not_known_by_where_it_was_written():
     assert identity("# A comment.\nunrelated = 1\n" + SOURCE, "other cell") == identity(SOURCE)
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Write modules into a folder on the path, and have them imported afresh."""
+
+    def write(folder, files):
+        for name, text in files.items():
+            path = tmp_path / folder / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(text)
+        monkeypatch.syspath_prepend(tmp_path / folder)
+        unload()
+
+    def unload():
+        for name in [name for name in sys.modules if name.startswith("rival")]:
+            del sys.modules[name]
+
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+    yield write
+    unload()
+
+
+RIVAL = {
+    "rival/__init__.py": "__version__ = '1'\nfrom rival.main import run",
+    "rival/main.py": """
+import threading, wasn, rival_base
+from rival import steps
+LOCK, SHIFT = threading.Lock(), 0
+def run(problem, seed):
+    with LOCK:
+        return wasn.rl(problem, seed=steps.first() + rival_base.SEED + SHIFT)
+""",
+    "rival/steps.py": "def first(): return 0",
+    "rival-1.dist-info/METADATA": "Name: rival\nVersion: 1\nRequires-Dist: rival-base>=1",
+    "rival-1.dist-info/RECORD": "rival/__init__.py,sha256=a,1",
+    "rival_base.py": "SEED = 0",
+    "rival_base-1.dist-info/METADATA": "Name: rival-base\nVersion: 1",
+    "rival_base-1.dist-info/RECORD": "rival_base.py,sha256=a,1",
+}
+
+
+def imports_it_late(problem, seed):
+    from rival import run
+
+    return run(problem, seed)
+
+
+@pytest.mark.parametrize("folder", ["site-packages", "on the path"])
+@pytest.mark.parametrize("late", [False, True])
+def test_an_installed_algorithm_is_known_by_its_files(store, ran, install, folder, late):
+    def cost():
+        algorithm = imports_it_late if late else importlib.import_module("rival").run
+        return wasn.sweep(SMALL, algorithm, 1, store=store)[0]["cost"]
+
+    install(folder, RIVAL)
+    costs = [cost(), cost()]
+    install(folder, {"rival/steps.py": "def first(): return 1"})
+    costs.append(cost())
+    record = {"rival_base-1.dist-info/RECORD": "rival_base.py,sha256=b,1"}
+    install(folder, {"rival_base.py": "SEED = 1"} | record)
+    costs.append(cost())
+    assert costs == [wasn.rl(SMALL, seed=seed).cost for seed in (0, 0, 1, 2)]
+    assert len(ran) == 3
+
+
+def test_a_librarys_setting_counts(store, install):
+    install("site-packages", RIVAL)
+    main = importlib.import_module("rival.main")
+    for main.SHIFT in (0, 1):
+        (row,) = wasn.sweep(SMALL, main.run, 1, store=store)
+        assert row["cost"] == wasn.rl(SMALL, seed=main.SHIFT).cost
+
+
+def test_the_users_module_counts_when_it_is_imported_within_the_function(store, install):
+    for seed in (0, 1):
+        install("own", {"rival.py": f"import wasn\ndef run(p, s): return wasn.rl(p, seed={seed})"})
+        (row,) = wasn.sweep(SMALL, imports_it_late, 1, store=store)
+        assert row["cost"] == wasn.rl(SMALL, seed=seed).cost
+
+
+def test_old_code_in_memory_is_not_stored_under_the_new_files(store, install, monkeypatch):
+    install("site-packages", RIVAL)
+    old = importlib.import_module("rival")
+    Path(old.steps.__file__).write_text("def first(): return 1")
+    assert wasn.sweep(SMALL, old.run, 1, store=store)[0]["cost"] == wasn.rl(SMALL, seed=0).cost
+    install("site-packages", {})
+    monkeypatch.setattr(libraries, "_LOADED", time.time_ns())  # As after a restart.
+    (row,) = wasn.sweep(SMALL, importlib.import_module("rival").run, 1, store=store)
+    assert row["cost"] == wasn.rl(SMALL, seed=1).cost
+
+
+def test_waiting_workers_do_not_keep_a_library_that_has_changed(install):
+    install("site-packages", RIVAL)
+    before = workers._context()
+    importlib.import_module("rival")
+    loaded = workers._context()
+    os.utime(sys.modules["rival.steps"].__file__, ns=(0, time.time_ns()))
+    assert before != loaded != workers._context() == workers._context()
+
+
+def test_numpy_is_a_library_wherever_it_is(tmp_path, monkeypatch):
+    (tmp_path / "numpy").symlink_to(np.__path__[0])
+    monkeypatch.setattr(np, "__path__", [str(tmp_path / "numpy")])
+    monkeypatch.setattr(np, "__file__", str(tmp_path / "numpy" / "__init__.py"))
+    assert libraries.is_library(np)
+    assert not libraries.is_library(sys.modules[__name__])
 
 
 def test_a_function_whose_state_is_hidden_cannot_be_stored(store):

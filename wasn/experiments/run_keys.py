@@ -5,56 +5,34 @@ restarts, and it names a module's functions without their code.
 """
 
 import copyreg
+import dis
 import functools
 import hashlib
-import site
 import sys
-import sysconfig
 from collections.abc import Iterator
-from importlib.metadata import version
-from pathlib import Path
+from contextlib import suppress
 from types import CellType, CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
 import numpy as np
 
+from wasn.experiments import libraries
+from wasn.experiments.libraries import is_library
 from wasn.model.problem import Problem
 
-_PACKAGE = Path(__file__).parents[1]
-_LIBRARIES = tuple(
-    str(Path(folder, "_"))[:-1]  # With a closing separator.
-    for folder in (
-        _PACKAGE,
-        sysconfig.get_path("stdlib"),
-        sysconfig.get_path("purelib"),
-        sysconfig.get_path("platlib"),
-        site.getusersitepackages(),
-    )
-)
 _BOOKKEEPING = {"__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "_abc_impl"}
 
 
-@functools.cache
 def package_digest() -> str:
-    """Return a digest of wasn's version and, as a checkout changes under one version, its code."""
-    folders = "kernels", "model", "algorithms"
-    sources = [path for folder in folders for path in sorted(_PACKAGE.glob(f"{folder}/*.py"))]
-    return digest([version("wasn"), *(path.read_bytes() for path in sources)])
-
-
-def is_library(module: ModuleType | None) -> bool:
-    """Return whether `module` is wasn's, Python's or an installed package's, not the user's."""
-    if module is None or module.__name__ == "__main__":
-        return False
-    file = vars(module).get("__file__")
-    return file.startswith(_LIBRARIES) if file else module.__name__ in sys.builtin_module_names
+    """Return a digest of wasn's own code, and of the libraries that it computes with."""
+    return libraries.state("wasn")
 
 
 def digest(value: Any, within: tuple[int, ...] = ()) -> str:
     """Return a hex digest of `value`, or raise TypeError if its state cannot be read.
 
-    A user's function stands for its code, defaults, closure and the global values that it names,
-    and so on through those. A library's function stands for its name and the library's version.
+    A user's function stands for its code, defaults, closure, imports and the global values that it
+    names, and so on through those. A library's stands for its name and the library's files.
     """
     if value is None or type(value) in (bool, int, float, complex, str):
         content = repr(value).encode()
@@ -106,18 +84,34 @@ def _parts(value: Any) -> Any:
     reduce = copyreg.dispatch_table.get(type(value))
     recipe = reduce(value) if reduce else value.__reduce_ex__(4)
     if isinstance(recipe, str):
-        return getattr(value, "__module__", None), recipe
+        return _library_name(getattr(value, "__module__", None) or type(value).__module__), recipe
     return [list(part) if isinstance(part, Iterator) else part for part in recipe]
 
 
 def _function_parts(function: FunctionType) -> Any:
     space = function.__globals__
     own = function.__code__, function.__defaults__, function.__kwdefaults__, function.__closure__
+    codes = list(_codes(function.__code__))
+    names = sorted({name for code in codes for name in code.co_names})
     if is_library(sys.modules.get(space.get("__name__", ""))):
+        # Its other globals are caches and locks as often as not, but a number may be a setting.
+        settings = [(n, space[n]) for n in names if type(space.get(n)) in (bool, int, float, str)]
         name = _library_name(space["__name__"]), function.__qualname__
-        return name, own if function.__closure__ else None
-    names = sorted(set(_names(function.__code__)))
-    return own, vars(function), _named(space, names, ())
+        return name, settings, own if function.__closure__ else function.__code__
+    imported = [
+        m if is_library(m) else _named(vars(m), names, (m,)) for m in _imports(codes, space)
+    ]
+    return own, vars(function), _named(space, names, ()), imported
+
+
+def _imports(codes: list[CodeType], space: dict[str, Any]) -> Iterator[ModuleType]:
+    """Import the modules that this code will import when it runs, and yield them."""
+    for code in codes:
+        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
+            if step.opname == "IMPORT_NAME":
+                with suppress(ImportError):
+                    yield __import__(step.argval, space, None, members.argval, level.argval)
 
 
 def _named(space: dict[str, Any], names: list[str], within: tuple[ModuleType, ...]) -> Any:
@@ -129,13 +123,12 @@ def _named(space: dict[str, Any], names: list[str], within: tuple[ModuleType, ..
     return found
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _codes(code: CodeType) -> Iterator[CodeType]:
+    yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names(constant)
+            yield from _codes(constant)
 
 
 def _library_name(module: str) -> tuple[str, str]:
-    package = sys.modules.get(module.partition(".")[0])
-    return module, str(getattr(package, "__dict__", {}).get("__version__"))
+    return module, libraries.state(module.partition(".")[0])

@@ -5,10 +5,10 @@ import os
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 from wasn.checks import InputError
+from wasn.saving.atomic import expanded
 
 FORMAT_VERSION = 1
 SIGNATURE = b"wasn"  # SQLite's "application id".
@@ -28,7 +28,7 @@ class Store:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise InputError(f"store must be the name of a file, not {path!r}")
-        self.path = Path(path).expanduser()
+        self.path = expanded(path)
         self._check_header()
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with self._plain_errors():

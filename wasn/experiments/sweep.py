@@ -10,13 +10,11 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from typing import Any, Literal, NamedTuple
 
-import numpy as np
-
 from wasn.algorithms.baselines import cl, lbf, rbf
 from wasn.algorithms.rl import rl
 from wasn.algorithms.search import search
 from wasn.checks import InputError, count
-from wasn.experiments import workers
+from wasn.experiments import libraries, workers
 from wasn.experiments.run_keys import digest, package_digest
 from wasn.experiments.store import Store
 from wasn.model.deployment import Deployment, uninterrupted
@@ -24,7 +22,7 @@ from wasn.model.problem import Problem
 from wasn.model.routing import evaluate
 from wasn.progress import bar
 
-Algorithm = Callable[..., Deployment]
+Algorithm = Callable[..., Any]
 Row = dict[str, Any]
 
 QUICK = (rl, rbf, lbf, cl)  # Their time is roughly in proportion to the sensors.
@@ -56,7 +54,8 @@ def sweep(
     ----------
     problems : Problem or iterable of Problem
     algorithms : callable, str, iterable of them, or dict from label to them
-        Each is called as ``algorithm(problem, seed=seed)`` and returns a `Deployment`. The names
+        Each is called as ``algorithm(problem, seed=seed)`` and returns a `Deployment`, or the
+        (N + M, 2) positions of the sensors and then the FCs, which `evaluate` scores. The names
         "rl", "rbf", "lbf", "cl" and "search" stand for wasn's own.
     seeds : int or iterable of int
         A count n stands for 0 to n - 1.
@@ -143,8 +142,12 @@ def _arrivals(
         name = f"problem {key}" if isinstance(key, int) else f"the algorithm {key!r}"
         return value if here else workers.pack(value, name)
 
+    @functools.cache
+    def sent(key: int | str) -> Any:
+        return workers.share(parcel(key), executor)
+
     def arguments(batch: _Batch) -> tuple[Any, ...]:
-        return parcel(batch.problem), parcel(batch.label), [rows[at]["seed"] for at in batch.places]
+        return sent(batch.problem), sent(batch.label), [rows[at]["seed"] for at in batch.places]
 
     batches = []
     for (index, label), group in itertools.groupby(
@@ -188,7 +191,7 @@ def _run_batch(problem: Any, algorithm: Any, seeds: list[int]) -> list[Row | Non
 
 
 def _measures(problem: Problem, result: Any) -> Row:
-    if not isinstance(result, Deployment | np.ndarray | list | tuple):
+    if not isinstance(result, Deployment | list | tuple) and not hasattr(result, "__array__"):
         raise TypeError(
             f"an algorithm must return a Deployment or positions, not {type(result).__name__}"
         )
@@ -211,6 +214,7 @@ def _failure(error: BaseException) -> Row:
 
 def _keys(problems: list[Problem], algorithms: dict[str, Algorithm], seeds: list[int]) -> list[str]:
     """Return, for each run, a digest of everything that its result depends on."""
+    libraries.forget()
     identities = []
     for label, algorithm in algorithms.items():
         try:

@@ -1,6 +1,7 @@
 """Spreading tasks over local worker processes, or over any `concurrent.futures` executor."""
 
 import functools
+import multiprocessing
 import os
 import pickle
 import signal
@@ -17,7 +18,7 @@ from types import ModuleType
 from typing import Any
 
 from wasn.checks import InputError
-from wasn.experiments.run_keys import is_library
+from wasn.experiments.libraries import changed_at, is_library
 from wasn.kernels.compiling import thread_count
 
 Outcomes = Generator[list[tuple[Any, Any]], None, None]
@@ -37,6 +38,8 @@ def cores() -> int:
     """Return how many cores this process may use, within WASN_THREADS and a container's quota."""
     import loky
 
+    if multiprocessing.current_process().daemon:  # A pool's worker may have no workers itself.
+        return 1
     return min(thread_count(), int(loky.cpu_count()))
 
 
@@ -61,6 +64,16 @@ def pack(value: Any, name: str) -> bytes:
         raise InputError(
             f'{name} cannot be sent to another process ({error}); use executor="serial"'
         ) from None
+
+
+def share(parcel: Any, executor: object) -> Any:
+    """Return what tasks should carry for `parcel`. Dask would keep a copy with each of them.
+
+    Unlike scattered data, a task's result is made again when the worker that held it is lost.
+    """
+    dask = type(executor).__module__.startswith("distributed.")
+    client = getattr(executor, "_client", None) if dask else None
+    return parcel if client is None else client.submit(bytes, parcel, pure=False)
 
 
 def unpack(parcel: Any) -> Any:
@@ -163,9 +176,11 @@ def _own_modules() -> list[ModuleType]:
 def _context() -> tuple[Any, ...]:
     """Return what a worker takes from this process, and would not see change."""
     edited = {}
-    for module in _own_modules():
-        with suppress(OSError):
-            edited[module.__name__] = Path(str(module.__file__)).stat().st_mtime_ns
+    for name, module in list(sys.modules.items()):
+        if type(module) is ModuleType and (file := vars(module).get("__file__")):
+            with suppress(OSError):
+                if moment := changed_at(file):
+                    edited[name] = moment
     return os.getpid(), str(Path.cwd()), list(sys.path), edited
 
 
