@@ -1,5 +1,6 @@
 """`wasn figures` on tiny notebooks, in a stand-in for a checkout."""
 
+import io
 import json
 import os
 import signal
@@ -109,6 +110,27 @@ def test_overrides_never_change_the_source(checkout, folder):
     assert (checkout / "data" / "t.csv").read_text() == "lam\n2\n"
 
 
+def test_a_cell_may_be_meant_to_raise_and_a_dict_keeps_its_keys(checkout):
+    value = "{1: 3, None: (2,), (1, 'a'): {0.5: {7}}, '1': [1e999]}"
+    path = make(checkout, "01_a", "1 / 0", f"assert d == {value}", WRITE, parameters="lam=1\nd={}")
+    node = nbformat.read(path, 4)
+    node.cells[3].metadata.tags = ["raises-exception"]
+    nbformat.write(node, path)
+    assert main(["figures", "-p", "d", value, "--out", "results"]) == 0
+    assert (checkout.parent / "results" / "data" / "t.csv").is_file()
+    (error,) = nbformat.read("results/notebooks/01_a.ipynb", 4).cells[3].outputs
+    assert error.traceback == ["ZeroDivisionError: division by zero"]
+
+
+def test_notebooks_run_in_their_order_and_new_ones_need_no_list(checkout):
+    own = make(checkout, "own")
+    for name in ("10_d", "09_c", "01_a", "08_b"):
+        make(checkout, name)
+    assert [n.path.stem for n in notebooks.select([])] == ["01_a", "08_b", "09_c", "10_d"]
+    chosen = notebooks.select([str(own), "9", "01", "09_c"])
+    assert [n.path.stem for n in chosen] == ["01_a", "09_c", "own"]
+
+
 def test_edits_made_during_a_run_are_kept(checkout):
     path = make(checkout, "01_a")
     (notebook,) = notebooks.select([])
@@ -134,6 +156,8 @@ def test_edits_made_during_a_run_are_kept(checkout):
         ("['a']", "007,b", ["007", "b"]),
         ("[[0, 1]]", "[(2, 3)]", [[2, 3]]),
         ("{}", "{'a': 1}", {"a": 1}),
+        ("{1: 2}", "{1: 3, (2, 3): None}", {1: 3, (2, 3): None}),
+        ("None", "[{0.5: True}]", [{0.5: True}]),
     ],
 )
 def test_values_take_the_type_of_the_default(checkout, default, text, value):
@@ -167,7 +191,11 @@ def test_bad_requests_are_refused_before_anything_runs(checkout, capfd, argument
 
 @pytest.mark.parametrize(
     ("source", "cause"),
-    [("1 / 0", "ZeroDivisionError"), ("import os; os._exit(1)", "Kernel died")],
+    [
+        ("1 / 0", "ZeroDivisionError"),
+        ("import os; os._exit(1)", "Kernel died"),
+        ("import sys; sys.exit()", "SystemExit"),
+    ],
 )
 def test_a_failure_names_the_cell_and_keeps_earlier_files(checkout, capfd, source, cause):
     make(checkout, "01_a", WRITE, source)
@@ -221,6 +249,20 @@ def test_errors_and_warnings_are_one_line_each(monkeypatch, capsys, error, statu
     monkeypatch.setattr(figures, "run", run)
     assert main(["figures"]) == status
     assert capsys.readouterr().err == f"warning: mind this\nerror: {line}\n"
+
+
+def test_a_command_runs_with_no_streams_or_with_ascii_ones(monkeypatch):
+    def run(args):
+        print("北", sys.stdout.encoding, flush=True)
+        raise InputError("南")
+
+    monkeypatch.setattr(figures, "run", run)
+    pipe = io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True)
+    for stream in (None, pipe):
+        monkeypatch.setattr(sys, "stdout", stream)
+        monkeypatch.setattr(sys, "stderr", stream)
+        assert main(["figures"]) == 2
+    assert pipe.buffer.getvalue().split() == [rb"\u5317", b"ascii", b"error:", rb"\u5357"]
 
 
 def test_help_succeeds_and_no_command_does_not(capsys):

@@ -3,7 +3,6 @@
 import ast
 import hashlib
 import itertools
-import json
 import logging
 import os
 import re
@@ -18,15 +17,18 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
-import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import run_sync
+from papermill.engines import papermill_engines
+from papermill.execute import remove_error_markers
+from papermill.iorw import load_notebook_node
+from papermill.translators import PythonTranslator
 
 from wasn import outputs
 from wasn.checks import InputError
 from wasn.progress import bar
-from wasn.saving.atomic import staged, write_atomic
+from wasn.saving.atomic import expanded, staged, write_atomic
 
 KERNELSPEC = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
 TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -56,7 +58,10 @@ class Notebook:
 
 
 def select(selection: Sequence[str]) -> list[Notebook]:
-    """Return the notebooks with these numbers, names or paths; if none, all the numbered ones."""
+    """Return the notebooks with these numbers, names or paths; if none, all the numbered ones.
+
+    Numbered notebooks come in their order, in which the paper's are first, and then any others.
+    """
     numbered = sorted((outputs.SOURCES / "notebooks").glob("[0-9]*.ipynb"))
     paths = [] if selection else numbered
     for word in selection:
@@ -65,15 +70,16 @@ def select(selection: Sequence[str]) -> list[Notebook]:
             for path in numbered
             if word in (path.name, path.stem) or word.zfill(2) == path.stem.partition("_")[0]
         ]
-        if word.endswith(".ipynb") and Path(word).is_file():
-            matches = [Path(word).resolve()]
+        if word.endswith(".ipynb") and expanded(word).is_file():
+            matches = [expanded(word).resolve()]
         if not matches:
             names = ", ".join(path.stem for path in numbered)
             raise InputError(f"there is no notebook {word!r}; give a path or one of: {names}")
         paths += matches
     if not paths:
         raise InputError("there are no numbered notebooks here; give the path of one")
-    return [Notebook(path) for path in dict.fromkeys(paths)]
+    ordered = [path for path in numbered if path in paths] + paths
+    return [Notebook(path) for path in dict.fromkeys(ordered)]
 
 
 def assign(notebooks: Sequence[Notebook], texts: Mapping[str, str]) -> list[dict[str, Any]]:
@@ -148,11 +154,45 @@ def _defaults(source: str) -> dict[str, Any]:
 
 
 def _literal(text: str, otherwise: Any) -> Any:
-    """Read a Python literal. Tuples become lists, which papermill would otherwise turn to text."""
+    """Read a Python literal. A tuple becomes a list, unless it is within a dict."""
+
+    def listed(value: Any) -> Any:
+        return [listed(item) for item in value] if isinstance(value, list | tuple) else value
+
     try:
-        return json.loads(json.dumps(ast.literal_eval(text)))
+        value = listed(ast.literal_eval(text))
     except (ValueError, TypeError, SyntaxError):
         return otherwise
+    return value if isinstance(value, str | int | float | list | dict | None) else otherwise
+
+
+def _code(value: Any) -> str:
+    """Return Python code for a value. Papermill alone would make text of keys, tuples and sets."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_code(key)}: {_code(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_code, value)) + "]"
+    if isinstance(value, tuple):
+        return "(" + ", ".join(map(_code, value)) + ("," if len(value) == 1 else "") + ")"
+    if isinstance(value, set) and value:
+        return "{" + ", ".join(sorted(map(_code, value))) + "}"
+    if isinstance(value, set | bytes | complex):
+        return repr(value)
+    return str(PythonTranslator.translate(value))
+
+
+def _with_values(node: Any, values: Mapping[str, Any]) -> Any:
+    """Return a copy of a notebook for papermill, with a cell that sets `values`."""
+    node = remove_error_markers(load_notebook_node(node))
+    if values:
+        lines = ["# Parameters", *(f"{name} = {_code(value)}" for name, value in values.items())]
+        tags = {"tags": ["injected-parameters"], "papermill": {}}
+        declared = [_tagged(cell, "parameters") for cell in node.cells]
+        at = declared.index(True) + 1 if any(declared) else 0
+        while at < len(node.cells) and _tagged(node.cells[at], "injected-parameters"):
+            at += 1
+        node.cells.insert(at, nbformat.v4.new_code_cell("\n".join(lines), metadata=tags))
+    return node
 
 
 def _typed(text: str, default: Any) -> Any:
@@ -186,6 +226,7 @@ class _Execution:
         self.kernel: Any = None
         self.started = 0
         self.place = f"{notebook.path.name}, before its first cell"
+        self.places: dict[int, str] = {}
         self.stopping = False
 
     def result(self) -> Any:
@@ -227,24 +268,28 @@ class _Execution:
 
         with log:
             try:
-                return papermill.execute_notebook(
-                    self.notebook.node,
+                # `execute_notebook` would pass sys.exit(), and fail a cell that is meant to raise.
+                node = papermill_engines.execute_notebook_with_engine(
                     None,
-                    self.values,
+                    _with_values(self.notebook.node, self.values),
                     kernel_name="python3",
-                    language="python",
                     progress_bar=False,
                     kernel_manager_class=OwnKernel,
                     on_cell_execute=self._begin_cell,
                     store_widget_state=False,
                     record_timing=False,
                 )
-            except papermill.PapermillExecutionError as error:
-                cause = _scrubbed(f"{error.ename}: {error.evalue}", self.scratch)
             except RuntimeError as error:  # The kernel died, or never started.
                 log.seek(0)
                 cause = ". ".join([str(error), *log.read().strip().splitlines()[-1:]])
-        raise NotebookError(f"{self.place}: {cause}")
+                raise NotebookError(f"{self.place}: {cause}") from None
+        for index, cell in enumerate(node.cells):
+            errors = [f"{o.ename}: {o.evalue}" for o in cell.get("outputs", []) if "ename" in o]
+            unexpected = errors and not _tagged(cell, "raises-exception")
+            if unexpected or cell.metadata.papermill["exception"]:
+                cause = _scrubbed([*errors, "it failed"][0].removesuffix(": "), self.scratch)
+                raise NotebookError(f"{self.places.get(index, self.place)}: {cause}")
+        return node
 
     def _begin_cell(self, cell: Any, cell_index: int) -> None:
         if self.stopping:
@@ -253,6 +298,7 @@ class _Execution:
             self.started += 1
             opening = cell.source.strip().splitlines()[0][:60]
             self.place = f"{self.notebook.path.name}, cell [{self.started}] `{opening}`"
+            self.places[cell_index] = self.place
 
     def _kill(self) -> None:
         """Kill the kernel and the processes that it started."""
@@ -299,6 +345,9 @@ def _normalised_outputs(raw: list[Any], execution_count: int, scratch: Path) -> 
     for output in kept:
         if "execution_count" in output:
             output.execution_count = execution_count
+        if "traceback" in output:  # Of a cell that is meant to raise. It quotes paths and lines.
+            output.evalue = _scrubbed(output.evalue, scratch)
+            output.traceback = [f"{output.ename}: {output.evalue}"]
         if "text" in output:
             output.text = _scrubbed(output.text, scratch)
         data = output.get("data", {})

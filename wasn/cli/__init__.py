@@ -1,11 +1,13 @@
 """The `wasn` command: its subcommands, and how errors and warnings reach the user."""
 
 import argparse
+import io
 import re
 import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout
 from importlib.metadata import version
 from typing import Any, NoReturn
 
@@ -33,6 +35,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     int
         The exit status: 0 for success, 2 for bad input, 130 after Ctrl-C, 1 for other failures.
     """
+    with redirect_stdout(_usable(sys.stdout)), redirect_stderr(_usable(sys.stderr)):
+        return _run(argv)
+
+
+def _usable(stream: Any) -> Any:
+    """Return a stream that takes any text. Under pythonw there is none, and a pipe may be ASCII."""
+    if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict" and not stream.closed:
+        stream.reconfigure(errors="backslashreplace")
+    return io.StringIO() if stream is None or getattr(stream, "closed", False) else stream
+
+
+def _run(argv: Sequence[str] | None) -> int:
     try:
         # `kill` and job time-outs then clean up as Ctrl-C does.
         with warnings.catch_warnings(), handling(signal.SIGTERM, signal.default_int_handler):
