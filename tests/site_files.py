@@ -1,7 +1,10 @@
 """Making files for the readers' tests, and finding the real ones."""
 
 import json
+import re
+import warnings
 import zipfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +16,20 @@ import shapely
 SITES = Path(__file__).resolve().parents[2] / "shared" / "sites"
 needs_sites = pytest.mark.skipif(not SITES.is_dir(), reason="../shared/sites is absent")
 
+FAULTS = Path(__file__).with_name("faults")
 FIELD = shapely.box(7.87, 51.74, 7.89, 51.75)
+
+
+@contextmanager
+def warns(*patterns):
+    """Expect just these warnings, in any order."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    said = [str(each.message) for each in caught]
+    assert len(said) == len(patterns), said
+    for pattern in patterns:
+        assert any(re.search(pattern, message) for message in said), said
 
 
 def write(path, content, encoding="utf-8"):
@@ -42,6 +58,19 @@ def zipped(path, members):
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in members.items():
             archive.writestr(name, content)
+    return path
+
+
+def workbook(path, **sheets):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
     return path
 
 

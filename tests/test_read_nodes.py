@@ -173,7 +173,8 @@ def test_a_plans_own_files_read_back(tmp_path, field):
         "node,name,role,fixed,x,y,lon,lat,power\n"
         "0,007,sensor,False,1,2,7.875,51.745,0.1\n1,,fc,True,3,4,7.88,51.7425,\n"
     )
-    records = [{}, {"role": "sensor", "name": "007"}, {"role": "Gateway", "fixed": True}, {}]
+    nodes = [{"role": "sensor", "name": "007"}, {"role": "Gateway", "fixed": True}]
+    records = [{"kind": "cell"}, *nodes, {"kind": "link"}]
     files = [
         write(tmp_path / "nodes.csv", table),
         geojson(tmp_path / "plan.geojson", [FIELD, *WELLS, shapely.LineString(WELLS)], records),

@@ -64,7 +64,7 @@ def test_every_format_gives_the_same_region(tmp_path):
         tmp_path / "a.shp",
         zipped(tmp_path / "odd!name;1.zip", parts | {"__MACOSX/._Site.shp": "", "read.txt": "Hi"}),
         layer(tmp_path / "b.gpkg", [shape]),
-        geojson(tmp_path / "c.json", [shapely.force_3d(shape.reverse(), 40), POND.centroid]),
+        geojson(tmp_path / "c.json", [shapely.force_3d(shape.reverse(), 40)]),
         write(tmp_path / "d.geojson", shapely.to_geojson(shape), "utf-16"),
         write(tmp_path / "e.kml", kml(placemark("Field", shape))),
         zipped(tmp_path / "f.kmz", {"doc.kml": kml(placemark("Field", shape)), "icon.png": ""}),
@@ -221,7 +221,6 @@ def test_names_in_a_shapefile_that_states_no_encoding(tmp_path, encoding):
 def test_layers_and_folders(tmp_path):
     package = layer(tmp_path / "a.gpkg", [FIELD], name="north")
     layer(package, [moved(OTHER, 25832)], "EPSG:25832", name="south")
-    layer(package, [POND.centroid], name="wells")
     folders = "".join(
         f"<Folder><name>{name}</name>{placemark('Plot', shape)}</Folder>"
         for name, shape in {"north": FIELD, "south": OTHER}.items()

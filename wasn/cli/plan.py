@@ -6,8 +6,6 @@ import sys
 from pathlib import Path
 
 from wasn.checks import InputError
-from wasn.files.densities import read_density
-from wasn.files.regions import read_hull, read_region
 from wasn.planning.planner import plan
 from wasn.saving.atomic import staged
 
@@ -23,10 +21,14 @@ _OPTIONS: dict[str, list[tuple[str, type, str, str]]] = {
         ("--bandwidth", float, "METRES", "how far events are smoothed (default: Scott's rule)"),
         ("--density-crs", str, "CRS", "the density file's coordinate system, if it states none"),
         ("--keep-out", str, "FILE", "areas that are sensed but hold no node"),
+        ("--keep-out-crs", str, "CRS", "that file's coordinate system, if it states none"),
     ],
     "nodes that are already there": [
         ("--existing", str, "FILE", "a layout to score and improve; columns: role, fixed, name"),
+        ("--existing-crs", str, "CRS", "that file's coordinate system, if it states none"),
         ("--gateways", str, "FILE", "fusion centres that stay where they are"),
+        ("--gateways-crs", str, "CRS", "that file's coordinate system, if it states none"),
+        ("--name-column", str, "COLUMN", "the column of names (default: found by its title)"),
         ("--fix", str, "NAMES", "existing nodes that stay, with commas; or sensors, fcs or all"),
     ],
     "the aim": [
@@ -55,7 +57,7 @@ _OPTIONS: dict[str, list[tuple[str, type, str, str]]] = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options. Their defaults are those of `wasn.plan`."""
     add = parser.add_argument
-    add("region", metavar="REGION", help="GeoJSON, KML, KMZ, GeoPackage, Shapefile, WKT or a table")
+    add("region", metavar="REGION", help="GeoJSON, KML, GPX, GeoPackage, Shapefile, WKT or a table")
     add("--sensors", dest="n_sensors", type=int, metavar="N", help="(default: as many as exist)")
     add("--fcs", dest="n_fcs", type=int, metavar="M", help="fusion centres (default: likewise)")
     add(
@@ -76,24 +78,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Plan, write and report. After Ctrl-C in the search, the best so far is written."""
-    if args.density is None and (args.weight, args.bandwidth, args.density_crs) != (None,) * 3:
-        raise InputError("--weight, --bandwidth and --density-crs describe a --density; give one")
-    if args.hull and args.feature is not None:
-        raise InputError("--hull takes every point of REGION, so it cannot go with --feature")
     if not args.out:
         raise InputError("--out must name a folder; use . for this one")
     options = {k: v for k, v in vars(args).items() if k in _OF_PLAN and v is not None}
-    options["region"] = region = (
-        read_hull(args.region, args.crs)
-        if args.hull
-        else read_region(args.region, args.feature, args.crs)
-    )
-    if args.density is not None:
-        options["density"] = read_density(
-            args.density, region, args.weight, crs=args.density_crs, bandwidth=args.bandwidth
-        )
-    if args.fix is not None:
-        options["fix"] = [name.strip() for name in args.fix.split(",")]
     with staged(args.out) as scratch:  # Opened first, so that a bad folder fails before the work.
         made = plan(**options)
         made.write(scratch, ": ".join(filter(None, [Path(args.region).name, args.feature])))

@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,17 +15,33 @@ _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d+|\.)?|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'\u2019\s])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234: near one, or over a thousand?
-_PART = r"(\d+(?:[.,]\d+)?)\s*"
-_ANGLE = re.compile(
-    rf"([NSEW+-]?)\s*{_PART}(?:[°º]\s*(?:{_PART}['\u2032\u2019]\s*)?"
-    rf"(?:{_PART}(?:[\"\u2033\u201d]|'')\s*)?)?([NSEW]?)"
+_PART = r"(\d+(?:[.,]\d+)?)"
+_ANGLE = re.compile(  # Minutes follow a degree sign or a gap, and seconds likewise.
+    rf"([NSEW+-]?)\s*{_PART}(?:(?:\s*(?:[°º˚*:d-]|deg)\s*|\s+)(?:{_PART}"
+    rf"(?:(?:\s*(?:['\u2032\u2019:m-]|min)\s*|\s+)(?:{_PART}\s*(?:[\"\u2033\u201d]|''|sec)?)?)?)?)?"
+    r"\s*([NSEWnsew]?)"
 )
+UNITS = {"km": 1000.0, "cm": 0.01}
+UNITS |= dict.fromkeys(["m", "meter", "meters", "metre", "metres"], 1.0)
+UNITS |= dict.fromkeys(["ft", "foot", "feet"], 0.3048)
+UNITS |= dict.fromkeys(["mi", "mile", "miles"], 1609.344)
 
 
 def fold(text: str) -> str:
     """Return `text` without case, accents or extra spaces, for comparing names."""
     letters = unicodedata.normalize("NFKD", text.casefold())
     return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
+
+
+def words(title: str) -> list[str]:
+    """Return the words of a column's title, such as gps and latitude for 'GPSLatitude'."""
+    spaced = re.sub(r"(?<=[a-zA-Z])(?=[A-Z][a-z]{2})|(?<=[a-z])(?=[A-Z]+$|Id$)", " ", title[:80])
+    return re.findall(r"[a-z]+", fold(spaced))
+
+
+def unit_of(title: str) -> float | None:
+    """Return the metres in the unit of length that a column's title names, if it names one."""
+    return next((UNITS[word] for word in words(title) if word in UNITS), None)
 
 
 def spelled(cell: str) -> tuple[float, str] | None:
@@ -53,13 +69,30 @@ def _group_marks(cells: Iterable[str]) -> set[str]:
 
 
 def _angle(cell: str) -> float | None:
-    """Return the degrees in text such as 7.5 W or 51°44'49"N."""
-    match = _ANGLE.fullmatch(cell.replace("\u2212", "-"))
+    """Return the degrees in text such as 7.5 W, 51°44'49"N or N51 44.817."""
+    match = _ANGLE.fullmatch(re.sub(r"(m[\d.]+)s", r"\1", cell.replace("\u2212", "-")))
     if not match or (match[1] and match[5]):
         return None
-    whole, minutes, seconds = (float((p or "0").replace(",", ".")) for p in match.group(2, 3, 4))
-    sign = -1 if match[1] + match[5] in ("S", "W", "-") else 1
-    return sign * (whole + minutes / 60 + seconds / 3600) if max(minutes, seconds) <= 60 else None
+    parts = [float(part.replace(",", ".")) for part in match.group(2, 3, 4) if part]
+    if max(parts[1:], default=0) > 60 or any(part % 1 for part in parts[:-1]):
+        return None
+    sign = -1 if match[1] + match[5].upper() in ("S", "W", "-") else 1
+    return sign * sum(part / 60**k for k, part in enumerate(parts))
+
+
+def _as_text(cell: Any) -> str:
+    """Return a value as a GIS shows it. A null turns a column of whole numbers into floats."""
+    if isinstance(cell, str):
+        return cell.strip()
+    text = str(cell)
+    return "" if text in ("None", "nan", "<NA>", "NaT") else text.removesuffix(".0")
+
+
+def distinct(titles: Sequence[str]) -> list[str]:
+    """Return column titles with the repeated ones numbered. A blank first one is an id's."""
+    return [
+        f"{c} {i + 1}" if c in titles[:i] else c or "id" * (i == 0) for i, c in enumerate(titles)
+    ]
 
 
 @dataclass
@@ -70,11 +103,19 @@ class Table:
     columns: dict[str, Sequence[Any]]
     lines: Sequence[int] | None = None  # The line of text that each row came from.
     marks: frozenset[str] = frozenset()  # The decimal marks that the table as a whole uses.
+    key: str | None = None  # The column that a database or a DataFrame numbers its rows by.
+    origins: Sequence[tuple["Table", int]] = ()  # For rows that were taken from other tables.
+
+    def place(self, row: int | np.integer) -> str:
+        """Return the line or the feature that a row came from."""
+        if self.origins:
+            table, row = self.origins[int(row)]
+            return table.place(row) + f" of {table.name}" * (table.name != self.name)
+        return f"feature {row}" if self.lines is None else f"line {self.lines[int(row)]}"
 
     def where(self, row: int | np.integer) -> str:
-        """Return the place of a row, for a message."""
-        place = f"feature {row}" if self.lines is None else f"line {self.lines[int(row)]}"
-        return f"{self.name}, {place}"
+        """Return the file and the place of a row, for a message."""
+        return f"{self.name}, {self.place(row)}"
 
     def find(self, *names: str) -> str | None:
         """Return the first of `names` that is a column, ignoring case if need be."""
@@ -90,10 +131,17 @@ class Table:
             raise InputError(f"{self.name} has no column {name!r}; its columns are: {names}")
         return column
 
-    def text(self, column: str) -> list[str]:
-        """Return a column as text, with '' where a value is missing."""
-        cells = self.columns[column]
-        return ["" if cell is None or cell != cell else str(cell).strip() for cell in cells]
+    def text(self, column: str, most: int | None = None) -> list[str]:
+        """Return a column, or its `most` first cells, as text, with '' where a value is missing."""
+        return [_as_text(cell) for cell in self.columns[column][:most]]
+
+    def metres(self, column: str) -> Floats:
+        """Return a column of lengths, each in the unit that it or the title names, as metres."""
+        cells, units = self.text(column), np.full(len(self.columns[column]), unit_of(column) or 1.0)
+        for row, cell in enumerate(cells):
+            if (match := re.fullmatch(r"(.*\d)\s*([a-z]+)", cell.lower())) and match[2] in UNITS:
+                cells[row], units[row] = match[1], UNITS[match[2]]
+        return replace(self, columns={column: cells}).numbers(column) * units
 
     def numbers(self, column: str, *, degrees: bool = False) -> Floats:
         """Return a column as finite numbers, with NaN where a value is missing."""

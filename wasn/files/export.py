@@ -37,7 +37,7 @@ def node_rows(d: Deployment, names: Sequence[str]) -> list[dict[str, Any]]:
     ]
 
 
-def geojson(d: Deployment, names: Sequence[str]) -> str:
+def features(d: Deployment, names: Sequence[str]) -> list[dict[str, Any]]:
     """Return the cells, the links that carry data and the nodes, told apart by `kind`.
 
     They are in longitude and latitude, or in plain metres for a site that is not tied to the Earth.
@@ -67,19 +67,16 @@ def geojson(d: Deployment, names: Sequence[str]) -> str:
     geometries = np.array([geometry for geometry, _ in found], dtype=object)
     if d.problem.crs:
         geometries = projection.to_lonlat(geometries, d.problem.crs)
-    features = ",\n".join(
-        json.dumps(
-            {
-                "type": "Feature",
-                "properties": facts,
-                "geometry": shapely.geometry.mapping(geometry),
-            },
-            ensure_ascii=False,
-            allow_nan=False,
-        )
+    return [
+        {"type": "Feature", "properties": facts, "geometry": shapely.geometry.mapping(geometry)}
         for geometry, (_, facts) in zip(geometries, found, strict=True)
-    )
-    return f'{{"type": "FeatureCollection", "features": [\n{features}\n]}}\n'
+    ]
+
+
+def geojson(d: Deployment, names: Sequence[str]) -> str:
+    """Return `features` as GeoJSON, one to a line."""
+    lines = (json.dumps(each, ensure_ascii=False, allow_nan=False) for each in features(d, names))
+    return '{"type": "FeatureCollection", "features": [\n' + ",\n".join(lines) + "\n]}\n"
 
 
 _COORDINATES = ("x", "y", "lon", "lat")

@@ -1,7 +1,7 @@
 """Features: geometries with attributes, whatever format they came from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import shapely
 from wasn.checks import InputError, listing
 from wasn.files import local_files
 from wasn.files.columns import Table
+from wasn.files.names import warn_left_out
 from wasn.model.region import MAX_VERTICES
 
 BAD_GEOMETRY = (shapely.errors.ShapelyError, ValueError, TypeError, LookupError, RuntimeError)
@@ -25,6 +26,15 @@ class Features:
     lonlat: bool = False  # It states none, but the format or the header implies degrees.
     listed: bool = False  # The geometries are points made from two columns of numbers.
     named_axes: bool = True  # False if nothing says which of those columns comes first.
+    unit: float | None = None  # The metres in one unit, if a local grid or a header states it.
+
+    def only(self, rows: list[int]) -> "Features":
+        """Return some of the features. Messages still give their places in the file."""
+        columns: Any = {
+            key: [cells[row] for row in rows] for key, cells in self.table.columns.items()
+        }
+        table = replace(self.table, columns=columns, origins=[(self.table, row) for row in rows])
+        return replace(self, table=table, geometries=self.geometries[rows])
 
 
 def from_records(
@@ -47,7 +57,7 @@ def vertex_list(name: str, vertices: Any) -> Features:
     except (TypeError, ValueError):
         xy = np.empty(0)
     if xy.ndim != 2 or xy.shape[1] not in (2, 3) or not len(xy):
-        raise InputError(f"{name} must be a file, or a list of finite (x, y) vertices")
+        raise InputError(f"{name} must be a file, a table, shapes or a list of finite (x, y)")
     local_files.limit(name, len(xy), MAX_VERTICES, "vertices")
     return Features(Table(name, {}), shapely.points(xy[:, :2]), listed=True)
 
@@ -64,9 +74,8 @@ def parts(geometries: np.ndarray, dimension: int) -> tuple[np.ndarray, np.ndarra
 
 def warn_of_surprises(features: Features, rows: np.ndarray, advice: str) -> None:
     """Warn of rows with no geometry, and if the `rows` in use come from several layers."""
-    if (absent := shapely.get_num_coordinates(features.geometries) == 0).any():
-        where = features.table.where(absent.argmax())
-        local_files.warn(f"{where}: no position, so it was left out ({absent.sum():,} in all)")
+    absent = shapely.get_num_coordinates(features.geometries) == 0
+    warn_left_out(features.table, np.flatnonzero(absent), "no position")
     if "layer" in features.table.columns:
         layers = np.unique(np.array(features.table.text("layer"))[rows])
         if len(layers) > 1:

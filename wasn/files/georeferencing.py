@@ -10,6 +10,7 @@ from wasn.checks import Floats, InputError
 from wasn.files import projection
 from wasn.files.features import Features, parts, warn_of_surprises
 from wasn.files.local_files import warn
+from wasn.files.names import warn_left_out
 from wasn.files.projection import LOCAL, WGS84, Bounds
 from wasn.model.region import Region, as_shape
 
@@ -24,10 +25,11 @@ class Frame:
 
     crs: str
     swapped: bool = False
+    scale: float = 1.0  # From the file's unit to the CRS's.
 
     def ordered(self, xy: Floats) -> Floats:
-        """Return the points with x, or longitude, first."""
-        return xy[:, ::-1] if self.swapped else xy
+        """Return the points with x, or longitude, first, in the CRS's unit."""
+        return self.scale * (xy[:, ::-1] if self.swapped else xy)
 
 
 def as_region(region: Any) -> Region:
@@ -56,10 +58,29 @@ def surroundings(region: Region, margin: float) -> Bounds:
 
 def frame_of(features: Features, shapes: np.ndarray, crs: Any, region: Region | None) -> Frame:
     """Decide how to read `shapes`, from `features`: a site's own outline, or things on `region`."""
+    frame = _frame_of(features, shapes, crs, region)
+    if frame.crs not in (LOCAL, WGS84):
+        middle = np.median(frame.ordered(shapely.get_coordinates(shapes)), axis=0)
+        if doubt := projection.datum_doubt(frame.crs, *middle):
+            warn(
+                f"{features.table.name}: the shift from its datum to WGS 84 is uncertain, so "
+                f"positions may be off by {doubt}; give a crs with a better known datum"
+            )
+    return frame
+
+
+def _flat(features: Features, crs: str) -> Frame:
+    """Return the reading in LOCAL or a projected CRS, minding the unit that the file states."""
+    unit = 1.0 if crs == LOCAL else projection.system(crs).axis_info[0].unit_conversion_factor
+    scale = (features.unit or unit) / unit
+    return Frame(crs, scale=scale if abs(scale - 1) > 1e-5 else 1.0)  # The two feet count as one.
+
+
+def _frame_of(features: Features, shapes: np.ndarray, crs: Any, region: Region | None) -> Frame:
     name, xy = features.table.name, shapely.get_coordinates(shapes)
     known = _known_crs(features, xy, crs, region)
     if known == LOCAL:
-        return Frame(LOCAL)
+        return _flat(features, LOCAL)
     if region is not None and region.crs is None:
         raise InputError(
             f"{name} is tied to the Earth but the region is in local metres; give the region its "
@@ -69,13 +90,15 @@ def frame_of(features: Features, shapes: np.ndarray, crs: Any, region: Region | 
     if known and not projection.system(known).is_geographic:
         if region is None and _in_degrees(xy) and np.ptp(xy, axis=0).max() < 5:
             warn(f"{name} is tiny and its numbers look like degrees; if so, give crs='EPSG:4326'")
-        return Frame(known)
+        return _flat(features, known)
     if known:
         frames = [Frame(known, swap) for swap in orders if _in_degrees(xy, swap, known)]
         if not frames:
-            x, y = xy[(np.abs(xy) / [360, 90]).max(axis=1).argmax()]
+            x, y = worst = xy[(np.abs(xy) / [360, 90]).max(axis=1).argmax()]
+            every, rows = shapely.get_coordinates(features.geometries, return_index=True)
+            where = features.table.where(rows[(every == worst).all(axis=1).argmax()])
             raise InputError(
-                f"{name}: ({x:.10g}, {y:.10g}) is not a longitude and a latitude; swap the two if "
+                f"{where}: ({x:.10g}, {y:.10g}) is not a longitude and a latitude; swap the two if "
                 "latitude comes first, or give the crs that the numbers are in"
             )
         if region is None and (len(frames) > 1 or frames[0].swapped):
@@ -92,8 +115,8 @@ def frame_of(features: Features, shapes: np.ndarray, crs: Any, region: Region | 
         source = region.source_crs or WGS84
         degrees = source if projection.system(source).is_geographic else WGS84
         frames = [Frame(degrees, swap) for swap in orders if _in_degrees(xy, swap, degrees)]
-        frames += [Frame(source)] if source != degrees else []
-    return _best_fit(name, shapes, frames, region)
+        frames += [_flat(features, source)] if source != degrees else []
+    return _best_fit(features, shapes, frames, region)
 
 
 def _known_crs(features: Features, xy: Floats, crs: Any, region: Region | None) -> str | None:
@@ -112,7 +135,7 @@ def _known_crs(features: Features, xy: Floats, crs: Any, region: Region | None) 
         return given
     if features.crs or headed:
         return features.crs or WGS84
-    if region is not None and region.crs is None:
+    if features.unit if region is None else region.crs is None:
         if features.lonlat and degrees:
             warn(f"{name} was read as local metres, like the region, and not as degrees")
         return LOCAL
@@ -132,10 +155,10 @@ def _mostly_degrees(xy: Floats) -> bool:
     return bool(typical.max() <= 360 and typical.min() <= 90)
 
 
-def _best_fit(name: str, shapes: np.ndarray, frames: list[Frame], region: Region) -> Frame:
+def _best_fit(features: Features, shapes: np.ndarray, frames: list[Frame], region: Region) -> Frame:
     """Return the one reading that puts the shapes near the region."""
     assert region.crs is not None
-    boxes = shapely.bounds(shapes)
+    name, boxes = features.table.name, shapely.bounds(shapes)
 
     def count_within(frame: Frame, window: Bounds, turn: float) -> int:
         low, high = frame.ordered(boxes[:, :2]), frame.ordered(boxes[:, 2:])
@@ -158,10 +181,11 @@ def _best_fit(name: str, shapes: np.ndarray, frames: list[Frame], region: Region
             f"{name} fits the region in more than one way; name its columns lon and lat, or x and "
             "y and give crs"
         )
-    on_site = count_within(Frame(LOCAL), surroundings(region, 0), 0) > len(boxes) / 2
-    if on_site and not _mostly_degrees(boxes.reshape(-1, 2)):
+    own = _flat(features, LOCAL)
+    on_site = count_within(own, surroundings(region, 0), 0) > len(boxes) / 2
+    if on_site and (features.unit or not _mostly_degrees(boxes.reshape(-1, 2))):
         warn(f"{name} states no CRS and was taken to be in the region's own metres (crs='local')")
-        return Frame(LOCAL)
+        return own
     raise InputError(
         f"{name} is not near the region, in degrees or in the CRS of the region's file; "
         f"check that x or longitude comes first, or {_ASK}"
@@ -169,11 +193,11 @@ def _best_fit(name: str, shapes: np.ndarray, frames: list[Frame], region: Region
 
 
 def points_of(features: Features, *, complete: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Return the points and their rows. A row with no position is an error if `complete`."""
+    """Return the points and their rows. A row with half a position is an error if `complete`."""
     table = features.table
-    absent = shapely.is_missing(features.geometries)
-    if complete and features.listed and absent.any():
-        raise InputError(f"{table.where(absent.argmax())}: a coordinate is missing; fill it in")
+    halved = shapely.is_missing(features.geometries)
+    if complete and features.listed and halved.any():
+        raise InputError(f"{table.where(halved.argmax())}: a coordinate is missing; fill it in")
     points, rows = parts(features.geometries, 0)
     if not len(points):
         raise InputError(f"{table.name} holds no points; give a file or a table of points")
@@ -181,11 +205,54 @@ def points_of(features: Features, *, complete: bool) -> tuple[np.ndarray, np.nda
     return points, rows
 
 
-def place_points(features: Features, points: np.ndarray, crs: Any, region: Region) -> Floats:
-    """Return `points`, from `features`, in the region's metres."""
+def read_points(
+    features: Features, crs: Any, region: Region | None
+) -> tuple[Floats, np.ndarray, Frame]:
+    """Return the points in their frame's CRS, their rows and the frame, naming all the rest."""
+    table = features.table
+    points, rows = points_of(features, complete=True)
+    others = np.r_[parts(features.geometries, 1)[1], parts(features.geometries, 2)[1]]
+    if "kind" in table.columns:  # A plan's own cells and links are no surprise.
+        others = others[~np.isin(np.array(table.text("kind"))[others], ["cell", "link"])]
+    warn_left_out(table, others, "a line or a polygon, where points are needed")
     frame = frame_of(features, points, crs, region)
     xy = frame.ordered(shapely.get_coordinates(points))
+    found = has_a_fix(features, xy, rows, frame, region)
+    if not found.any():
+        raise InputError(f"{table.name} has no position but 0, 0, which stands for a missing fix")
+    return xy[found], rows[found], frame
+
+
+def has_a_fix(
+    features: Features, xy: Floats, rows: np.ndarray, frame: Frame, region: Region | None
+) -> np.ndarray:
+    """Return which points are not a stray 0, 0, as a GPS writes when it has no position."""
+    found: Any = xy.any(axis=1)
+    if frame.crs == LOCAL or found.all():
+        return found | True
+    if region is not None:
+        stray = is_far(in_metres(np.zeros((1, 2)), frame, region), region)[0]
+    else:
+        stray = found.any() and np.hypot(*xy[found].T).min() > 10 * np.ptp(xy[found], axis=0).max()
+    warn_left_out(features.table, rows[~found & stray], "0, 0 stands for a missing fix")
+    return found | (not stray)
+
+
+def is_far(xy: Floats, region: Region) -> np.ndarray:
+    """Return which points, in the region's metres, are too far away to belong to it."""
+    near = surroundings(region, NEARBY)
+    return np.any((xy < near[:2]) | (xy > near[2:]), axis=1)
+
+
+def in_metres(xy: Floats, frame: Frame, region: Region) -> Floats:
+    """Return points that are in the frame's CRS in the region's metres."""
     if frame.crs == LOCAL or region.crs is None:
         return xy
     xy = projection.transform(xy, frame.crs, region.crs)
     return np.where(np.isfinite(xy), xy, _FAR_AWAY)
+
+
+def place_points(features: Features, points: np.ndarray, crs: Any, region: Region) -> Floats:
+    """Return `points`, from `features`, in the region's metres."""
+    frame = frame_of(features, points, crs, region)
+    return in_metres(frame.ordered(shapely.get_coordinates(points)), frame, region)

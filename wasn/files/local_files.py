@@ -10,18 +10,28 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
-from wasn.checks import InputError
+from wasn.checks import InputError, listing
 
 MAX_BYTES = 2**30  # Of a Shapefile, a GeoPackage, or all that is in a zip.
 MAX_TEXT_BYTES = 2**28
 MAX_ROWS = 2_000_000
 MAX_MEMBERS = 10_000
 
-# A zip is read for the first of these groups that it holds; the rest is taken for documentation.
-_ZIPPED = (".shp .gpkg .kml .geojson", ".tif .tiff .asc", ".csv .tsv .wkt", ".json", ".txt")
+# A zip is read for the first of these groups that it holds.
+_ZIPPED = (
+    ".shp .gpkg .kml .gpx .geojson .geojsonl .geojsons",
+    ".tif .tiff .asc",
+    ".csv .tsv .wkt .xlsx",
+    ".json",
+    ".txt",
+)
+_NO_DATA = re.compile(  # Parts of other files, styles, pictures and documentation.
+    r"(?i).*\.(shx|dbf|prj|cpg|cst|sb[nx]|q..|.*-wal|.*-shm|csvt|tfw|tifw|wld|ovr|xml|lyr|sld"
+    r"|png|jpe?g|gif|svg|pdf|html?|md|docx?)|(read|licen|copy|citat|rights|meta|.*version)[^.]*(.txt)?"
+)
 _SIGNATURES = {
     "shapefile": rb"\x00\x00\x27\x0a",
     "geopackage": rb"SQLite format 3\x00",
@@ -35,7 +45,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-FORMATS = "GeoJSON, KML, KMZ, GeoPackage, Shapefile, WKT, CSV, GeoTIFF or ESRI ASCII"
+FORMATS = "GeoJSON, KML, KMZ, GPX, GeoPackage, Shapefile, WKT, CSV, XLSX, GeoTIFF or ESRI ASCII"
 
 
 def warn(message: str) -> None:
@@ -60,7 +70,14 @@ def kind(path: Path) -> str:
     """Return a file's format by its first bytes, so that GDAL never has to guess one."""
     with path.open("rb") as file:
         start = file.read(64)
-    return next((name for name, mark in _SIGNATURES.items() if re.match(mark, start)), "text")
+    found = next((name for name, mark in _SIGNATURES.items() if re.match(mark, start)), "text")
+    if found == "zip":
+        with _archive(path) as archive:
+            if "xl/workbook.xml" in archive.namelist():
+                size = sum(member.file_size for member in archive.infolist())
+                limit(path.name, size, MAX_TEXT_BYTES, "bytes unzipped")
+                return "workbook"
+    return found
 
 
 def sidecar(path: Path, *endings: str) -> Path | None:
@@ -93,29 +110,36 @@ def opened(path: Any) -> Iterator[list[Path]]:
         raise InputError(f"{path} cannot be read: {one_line(error.strerror or error)}") from None
 
 
-def _unzip(path: Path, folder: Path) -> list[Path]:
-    files = []
+@contextmanager
+def _archive(path: Path) -> Iterator[zipfile.ZipFile]:
     try:
         with zipfile.ZipFile(path) as archive:
             members = archive.infolist()
             limit(path.name, len(members), MAX_MEMBERS, "members")
             limit(path.name, sum(each.file_size for each in members), MAX_BYTES, "bytes unzipped")
-            folders: dict[PurePosixPath, int] = {}  # Numbered, so that no name can lead outside.
-            for member in members:
-                name = PurePosixPath(member.filename.replace("\\", "/"))
-                if member.is_dir() or name.name.startswith(".") or "__MACOSX" in name.parts:
-                    continue
-                number = folders.setdefault(name.parent, len(folders))
-                files.append(folder / str(number) / name.name.replace(":", "_"))
-                files[-1].parent.mkdir(exist_ok=True)
-                with archive.open(member) as source, files[-1].open("wb") as target:
-                    shutil.copyfileobj(source, target)
+            yield archive
     except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, UnicodeError) as error:
         raise InputError(f"{path.name} cannot be unzipped: {one_line(error)}") from None
+
+
+def _unzip(path: Path, folder: Path) -> list[Path]:
+    files = []
+    with _archive(path) as archive:
+        for member in archive.infolist():
+            # Without drives, roots and '..', no name can lead outside the folder.
+            steps = re.split(r"[/\\]", member.filename.replace(":", "_"))
+            if steps[-1].strip(". ") and steps[-1][0] != "." and "__MACOSX" not in steps:
+                files.append(folder.joinpath(*(step for step in steps if step.strip(". "))))
+                files[-1].parent.mkdir(parents=True, exist_ok=True)
+                with archive.open(member) as source, files[-1].open("xb") as target:
+                    shutil.copyfileobj(source, target)
     if any(file.name in ("[Content_Types].xml", "content.xml") for file in files):
-        raise InputError(f"{path.name} is a spreadsheet or a document; save the table as CSV")
+        raise InputError(f"{path.name} is a spreadsheet or a document; save it as XLSX or CSV")
+    data = [file for file in files if not _NO_DATA.fullmatch(file.name)] or files
     for group in _ZIPPED:
-        if found := [file for file in files if file.suffix.lower() in group.split()]:
+        if found := [file for file in data if file.suffix.lower() in group.split()]:
+            if rest := [file.relative_to(folder).as_posix() for file in data if file not in found]:
+                warn(f"{path.name}: read {found[0].name} and its like; left out {listing(rest)}")
             return found
     raise InputError(f"{path.name} holds no {FORMATS} file")
 

@@ -1,5 +1,6 @@
 """Reading the positions of sensors and fusion centres that are already there."""
 
+import difflib
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -7,13 +8,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wasn.checks import Floats, InputError
-from wasn.files import georeferencing, vectors
-from wasn.files.columns import Table, fold
+from wasn.checks import Floats, InputError, listing
+from wasn.files import georeferencing
+from wasn.files.columns import UNITS, Table, fold, words
+from wasn.files.features import Features
 from wasn.files.local_files import warn
+from wasn.files.names import IDS, node_names
+from wasn.files.vectors import read_features
+from wasn.model.region import Region
 
-_FC = re.compile(r"(fc|fusion.?cent(re|er)|gateway|gw|sink|base(.?station)?)s?")
-_SENSOR = re.compile(r"(sensor(.?node)?|mote|node|relay)s?")
+_FC = re.compile(
+    r"(fc|fusion.?cent(re|er)|gateway|gw|sink|base(.?station)?|border.?router|coordinator)s?"
+)
+_SENSOR = re.compile(
+    r"(sensor(.?node)?|mote|node|relay|repeater|tracker|end.?device|(router|client)(_\w+)?)s?"
+)
+_ANTENNA = re.compile(r"ant(enna)?|mast|tower|pole|mount(ing)?|sensor|gateway|node|agl")
+_ALSO_IN_HEIGHTS = re.compile(r"heig?h?t?|hgt|above|ground|level|in|roof|building|structure")
 _YES = re.compile(r"1(\.0*)?|true|t|yes|y|x|fixed|wahr|ja|vrai|oui|verdadero|si")
 _NO = re.compile(r"|0(\.0*)?|false|f|no|n|free|falsch|nein|faux|non|falso")
 
@@ -28,12 +39,20 @@ class Layout:
     is_fc : (n,) bool array; all False if the file gives no roles
     fixed : (n,) bool array; all False if the file has no `fixed` column
     names : each node's name or id, or else its index
+    heights : (n,) array, the antenna's metres above the ground; NaN where none is given
+    ids : each node's id or key, or ''
     """
 
     positions: Floats
     is_fc: NDArray[np.bool_]
     fixed: NDArray[np.bool_]
     names: tuple[str, ...]
+    heights: Floats = None  # type: ignore[assignment]
+    ids: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.heights is None:
+            object.__setattr__(self, "heights", np.full(len(self.names), np.nan))
 
 
 def read_nodes(path: Any, region: Any, *, crs: Any = None) -> Floats:
@@ -41,8 +60,9 @@ def read_nodes(path: Any, region: Any, *, crs: Any = None) -> Floats:
 
     Parameters
     ----------
-    path : path
-        A table with a node in each row, or any vector file; its lines and polygons are ignored.
+    path : path or object
+        A table or a DataFrame with a node in each row, or the points of any vector file or
+        GeoDataFrame. A row with no position is left out, with a warning.
     region : what `read_region` returns, or a polygon in local metres
     crs : str, optional
         The file's coordinate system, if it states none; "local" is the region's own metres.
@@ -51,38 +71,71 @@ def read_nodes(path: Any, region: Any, *, crs: Any = None) -> Floats:
     -------
     (n, 2) array, in the region's metres and the file's order
     """
-    return _read(path, region, crs)[0]
+    site = georeferencing.as_region(region)
+    return _positions(read_features(path, planar=georeferencing.is_planar(crs, site)), crs, site)[0]
 
 
-def read_layout(path: Any, region: Any, *, crs: Any = None) -> Layout:
-    """Read nodes as `read_nodes` does, with their roles and names and whether they are fixed.
+def read_layout(
+    path: Any, region: Any, *, crs: Any = None, name_column: str | None = None
+) -> Layout:
+    """Read nodes as `read_nodes` does, with their roles, names, heights and whether they are fixed.
 
     Roles (sensor, or fc, gateway or sink) come from a column `role`, `kind` or `type`. A column
-    `fixed` holds yes or no, true or false, or 1 or 0.
+    `fixed` holds yes or no, true or false, or 1 or 0. Names come from `name_column`, or else from
+    the column whose title suits best.
     """
-    positions, table, rows = _read(path, region, crs)
-    column = table.find("name", "label", "id", "node", "mote", "moteid", "node_id", "sensor_id")
-    cells = table.text(column) if column else None
-    names = tuple((cells and cells[row]) or str(index) for index, row in enumerate(rows))
-    return Layout(positions, _roles(table, rows), _fixed(table, rows), names)
-
-
-def _read(path: Any, region: Any, crs: Any) -> tuple[Floats, Table, np.ndarray]:
     site = georeferencing.as_region(region)
-    features = vectors.read_features(path, planar=georeferencing.is_planar(crs, site))
-    points, rows = georeferencing.points_of(features, complete=True)
-    positions = georeferencing.place_points(features, points, crs, site)
-    near = georeferencing.surroundings(site, georeferencing.NEARBY)
-    far = ((positions < near[:2]) | (positions > near[2:])).any(axis=1)
-    if far.any():
+    features = read_features(path, planar=georeferencing.is_planar(crs, site))
+    return layout_of(features, site, crs, name_column)
+
+
+def layout_of(features: Features, site: Region, crs: Any, name_column: str | None) -> Layout:
+    """Return the nodes among `features`."""
+    table, (positions, rows) = features.table, _positions(features, crs, site)
+    column = table.find(*IDS) or table.key
+    ids = tuple(np.array(table.text(column))[rows].tolist()) if column else ("",) * len(rows)
+    names = node_names(table, rows.tolist(), name_column)
+    return Layout(
+        positions, _roles(table, rows), _fixed(table, rows), names, heights(table, rows), ids
+    )
+
+
+def heights(table: Table, rows: np.ndarray) -> Floats:
+    """Return the antenna heights of `rows`. An elevation or an altitude is never one."""
+    ranked = []
+    for column in table.columns:
+        said = [word for word in words(column) if word not in UNITS]
+        known = all(_ANTENNA.fullmatch(w) or _ALSO_IN_HEIGHTS.fullmatch(w) for w in said)
+        is_height = any(re.match("he|hgt|agl", word) for word in said)
+        if known and is_height and ("ground" not in said or "above" in said):
+            ranked.append(
+                (not {"antenna", "ant"} & set(said), not any(map(_ANTENNA.match, said)), column)
+            )
+    if ranked and len(rows):
+        column = min(ranked, key=lambda rank: rank[:2])[2]
+        try:
+            values = table.metres(column)[rows]
+            if not (bad := (values < 0) | (values > 700)).any():
+                return values
+            cause = f"{table.where(rows[bad][0])}: {column} is {values[bad][0]:g} m"
+        except InputError as error:
+            cause = str(error)
+        warn(f"{cause}; so that column was not taken for heights above the ground")
+    return np.full(len(rows), np.nan)
+
+
+def _positions(features: Features, crs: Any, site: Region) -> tuple[Floats, np.ndarray]:
+    xy, rows, frame = georeferencing.read_points(features, crs, site)
+    positions = georeferencing.in_metres(xy, frame, site)
+    if (far := georeferencing.is_far(positions, site)).any():
         warn(
             f"{features.table.where(rows[far][0])}: far from the region, as are {far.sum():,} of "
             f"the {len(rows):,} nodes in all; check the order of the coordinates, and the crs"
         )
-    return positions, features.table, rows
+    return positions, rows
 
 
-def _words(table: Table, column: str, rows: np.ndarray) -> list[str]:
+def _cells(table: Table, column: str, rows: np.ndarray) -> list[str]:
     cells = table.text(column)
     return [fold(cells[row]) for row in rows]
 
@@ -92,25 +145,27 @@ def _roles(table: Table, rows: np.ndarray) -> NDArray[np.bool_]:
         return bool(_FC.fullmatch(word) or _SENSOR.fullmatch(word))
 
     # A column under any other name counts if it holds nothing but roles.
-    pure = (c for c in table.columns if all(map(is_role, _words(table, c, rows))))
+    pure = (c for c in table.columns if all(map(is_role, _cells(table, c, rows))))
     column = table.find("role") or next(pure, None) or table.find("kind", "type")
     if column is None:
         return np.zeros(len(rows), dtype=bool)
-    words = _words(table, column, rows)
-    for row, word in zip(rows, words, strict=True):
-        if word and not is_role(word):
-            problem = f"{table.where(row)}: {column} is {word!r}, not sensor, fc, gateway or sink"
-            if fold(column) == "role":
-                raise InputError(problem)
-            warn(f"{problem}; such nodes were taken as sensors")
-            break
-    return np.array([_FC.fullmatch(word) is not None for word in words])
+    cells = _cells(table, column, rows)
+    unknown = [word for word in dict.fromkeys(cells) if word and not is_role(word)]
+    known = ["sensor", "fc", "gateway", "sink", "base station", "fusion centre"]
+    slips = [word for word in unknown[:99] if difflib.get_close_matches(word, known, cutoff=0.75)]
+    for word in (slips or unknown)[:1]:
+        where = table.where(rows[cells.index(word)])
+        problem = f"{where}: {column} is {word!r}, not sensor, fc, gateway or sink"
+        if slips and fold(column) == "role":
+            raise InputError(problem)
+        warn(f"{problem}; nodes with {listing(list(map(repr, unknown)))} were taken as sensors")
+    return np.array([_FC.fullmatch(word) is not None for word in cells])
 
 
 def _fixed(table: Table, rows: np.ndarray) -> NDArray[np.bool_]:
     column = table.find("fixed", "is_fixed")
-    words = _words(table, column, rows) if column else [""] * len(rows)
-    for row, word in zip(rows, words, strict=True):
+    cells = _cells(table, column, rows) if column else [""] * len(rows)
+    for row, word in zip(rows, cells, strict=True):
         if not (_YES.fullmatch(word) or _NO.fullmatch(word)):
             raise InputError(f"{table.where(row)}: {column} is {word!r}; it must be yes or no")
-    return np.array([_YES.fullmatch(word) is not None for word in words])
+    return np.array([_YES.fullmatch(word) is not None for word in cells])

@@ -57,6 +57,35 @@ def stated_crs(crs: Any) -> str | None:
     return ":".join(code) if code else str(found.to_wkt())
 
 
+def grid_unit(crs: Any) -> float | None:
+    """Return the metres in one unit of a local grid, or None if `crs` does not state one."""
+    import pyproj
+
+    try:
+        found = pyproj.CRS.from_user_input(crs)
+    except (pyproj.exceptions.CRSError, TypeError):
+        return None
+    if not found.is_engineering or found.name.lower().startswith(("undefined", "unknown")):
+        return None
+    return float(found.axis_info[0].unit_conversion_factor)
+
+
+def datum_doubt(crs: str, x: float, y: float) -> str | None:
+    """Return how far off the shift from `crs` to WGS 84 may be at a point, if that matters."""
+    import pyproj
+
+    transformer = _transformer(crs, WGS84)
+    transformer.transform(x, y)
+    try:
+        used = transformer.get_last_used_operation()
+    except pyproj.exceptions.ProjError:  # There was nothing to do.
+        return None
+    modern = abs(system(crs).ellipsoid.semi_minor_metre - 6_356_752.314) < 0.01  # Or GRS 80.
+    if "ballpark" in used.description.lower() and not modern:
+        return "hundreds of metres"
+    return f"{used.accuracy:g} m" if used.accuracy > 5 else None
+
+
 def parse_crs(crs: Any, name: str = "crs") -> str:
     """Return a CRS that a user gave as text, or LOCAL."""
     if isinstance(crs, str) and crs.strip().lower() == LOCAL:
@@ -132,6 +161,7 @@ def unwrapped(polygon: Any, turn: float) -> Any:
     """Return `polygon` without jumps at the antimeridian, on a map that repeats every `turn`."""
     if not turn or polygon.bounds[2] - polygon.bounds[0] <= turn / 2:
         return polygon
+    is_mask = polygon.bounds[3] - polygon.bounds[1] > turn / 4  # No site is a quarter turn tall.
     rings: list[Floats] = []
     for ring in shapely.get_rings(polygon):
         xy = shapely.get_coordinates(ring)
@@ -139,7 +169,7 @@ def unwrapped(polygon: Any, turn: float) -> Any:
         jumps = np.round(np.diff(x) / turn)
         along_edges = (np.abs(np.abs(x) - turn / 2) < turn * 1e-9).all()
         closed_at_pole = np.abs(y).max() == turn / 4 and np.ptp(x) >= turn
-        if not (along_edges or closed_at_pole):
+        if not (along_edges or closed_at_pole or (is_mask and not rings)):
             x[1:] -= turn * np.cumsum(jumps)
             if jumps.sum():  # It goes around a pole, so on the map it reaches up to the pole.
                 pole = math.copysign(turn / 4, y.mean())
@@ -148,7 +178,9 @@ def unwrapped(polygon: Any, turn: float) -> Any:
     west = rings[0][:, 0].min()
     if np.ptp(rings[0][:, 0]) < turn * (1 - 1e-9):
         holes = [xy - [turn * ((xy[0, 0] - west) // turn), 0] for xy in rings[1:]]
-        return shapely.Polygon(rings[0], holes)
+        short_way = shapely.Polygon(rings[0], holes)
+        # If only the long way round encloses the holes, that is the way that was meant.
+        return polygon if holes and polygon.is_valid and not short_way.is_valid else short_way
     shell, *gaps = (_cut(repaired(shapely.Polygon(xy)), -turn / 2, turn) for xy in rings)
     return shell.difference(shapely.union_all(gaps)) if gaps else shell
 
@@ -170,27 +202,56 @@ def _cut(geometry: Any, west: float, turn: float) -> Any:
 def project(polygons: list[Shape], source: str, target: str, near: Bounds | None = None) -> Shape:
     """Merge valid, unwrapped polygons into one shape in the local CRS `target`.
 
-    They are merged first, while shared borders still match exactly. Far parts of a file in
-    degrees, which the projection could turn inside out, are dropped if `near` gives a box.
+    They are merged first, while shared borders still match exactly. Far parts, which the
+    projection could turn inside out, are dropped if `near` gives a box.
     """
-    found, turn = system(source), period(source)
+    turn = period(source)
     if turn:
         west = round(transform(np.zeros((1, 2)), target, source)[0, 0]) - turn / 2
         polygons = [_cut(polygon, west, turn) for polygon in polygons]
     shape: Any = polygonal(shapely.union_all(polygons))
-    if near and found.is_geographic:
-        window = shapely.box(*np.clip(transform_bounds(near, target, source), -2 * turn, 2 * turn))
-        shape = polygonal(shapely.intersection(shape, _cut(window, west, turn)))
+    if near:
+        window = _window(near, target, source)
+        shape = polygonal(shapely.intersection(shape, _cut(window, west, turn) if turn else window))
     if shape.is_empty:
         return shape
-    unit = found.axis_info[0].unit_conversion_factor * (EARTH_RADIUS if found.is_geographic else 1)
     has_seam = turn and shape.bounds[2] - shape.bounds[0] >= turn * (1 - 1e-9)
+    shape = repaired(_bent(shape, source, target))
+    return polygonal(shapely.set_precision(shape, 1e-3)) if has_seam else shape
+
+
+def project_lines(lines: np.ndarray, source: str, target: str) -> Any:
+    """Return lines as one shape in the local CRS `target`."""
+    if turn := period(source):
+        lines = np.array([_unwrapped_line(line, turn) for line in lines])
+    return _bent(shapely.multilinestrings(lines), source, target)
+
+
+def _window(near: Bounds, local: str, source: str) -> Any:
+    """Return the part of the map `source` around a box on a site, without the site's antipode."""
+    bounds, turn = transform_bounds(near, local, source), period(source)
+    if turn:
+        return shapely.box(*np.clip(bounds, -2 * turn, 2 * turn))
+    ((lon, lat),) = transform(np.zeros((1, 2)), local, WGS84)
+    here, opposite = transform(np.array([[lon, lat], [lon % 360 - 180, -lat]]), WGS84, source)
+    window, half = shapely.box(*bounds), np.abs(opposite - here).max() / 2
+    return window - shapely.box(*opposite - half, *opposite + half) if half < np.inf else window
+
+
+def _bent(shape: Any, source: str, target: str) -> Any:
+    """Return `shape` in another CRS, with vertices added where its straight edges curve."""
+    found = system(source)
+    unit = found.axis_info[0].unit_conversion_factor * (EARTH_RADIUS if found.is_geographic else 1)
     shape = shapely.segmentize(shape, max(_STEP / unit, shape.length / 5000))
     shape = shapely.transform(shape, lambda xy: transform(xy, source, target))
     if not np.isfinite(shapely.get_coordinates(shape)).all():
         raise InputError("the outline does not fit on one map; pick a part of it, or check its crs")
-    shape = repaired(shape)
-    return polygonal(shapely.set_precision(shape, 1e-3)) if has_seam else shape
+    return shape
+
+
+def _unwrapped_line(line: Any, turn: float) -> Any:
+    x, y = shapely.get_coordinates(line).T
+    return shapely.linestrings(np.unwrap(x, period=turn), y)
 
 
 def points_to_lonlat(xy: Any, crs: str) -> Floats:
@@ -239,8 +300,7 @@ def _on_one_map(geometry: Any) -> Any:
     if isinstance(geometry, shapely.Polygon):
         return _cut(repaired(unwrapped(geometry, 360)), -180, 360)
     if isinstance(geometry, shapely.LineString):
-        lon, lat = shapely.get_coordinates(geometry).T
-        return _cut(shapely.linestrings(np.unwrap(lon, period=360), lat), -180, 360)
+        return _cut(_unwrapped_line(geometry, 360), -180, 360)
     if isinstance(geometry, shapely.Point):
         return geometry
     return shapely.union_all([_on_one_map(part) for part in geometry.geoms])

@@ -2,14 +2,16 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from wasn.checks import InputError, listing
 from wasn.files import local_files
-from wasn.files.columns import Table, decimal_marks, fold, spelled
+from wasn.files.axes import axes
+from wasn.files.columns import Table, decimal_marks, distinct, fold, spelled
 
 WKT = re.compile(
     r"(?:SRID=(\d+);\s*)?((?:MULTI)?(?:POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION)"
@@ -17,41 +19,15 @@ WKT = re.compile(
     re.IGNORECASE,
 )
 COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])(#+|//|%)")  # But not a spreadsheet's #REF!.
-_SEPARATORS = "\t;|, "
+SEPARATORS = "\t;|, "
+_QUOTED = re.compile(r'"([^"]|"")*"')
 _SAMPLE = 200  # The header, or the first row, is looked for in this many lines.
-_AXES = {
-    "lon": "lon lng long longitude longitud longitudine laenge lange langengrad",
-    "lat": "lat latitude latitud latitudine breite breitengrad",
-    "x": "x easting east rechtswert xcoord xcoordinate",
-    "y": "y northing north hochwert ycoord ycoordinate",
-}
-_FILLER = re.compile(r"m|met(er|re)s?|deg(rees?)?|co?ord(inate)?s?|point|pos(ition)?|utm|local")
 _HEADER_HINT = "add a header that names the columns, such as x,y or lon,lat"
 
 Row = tuple[int, list[str]]  # A line's number, counted from 1, and its cells.
 
 
-def axes(names: Iterable[str]) -> dict[str, list[str]]:
-    """Return the columns that are named like 'lon', 'lat', 'x' and 'y', for whole pairs only."""
-    exact: dict[str, list[str]] = {}
-    partial: dict[str, list[str]] = {}
-    for name in names:
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]{2}|[XY]$)", " ", name[:80])
-        words = [w for w in re.findall(r"[a-z]+", fold(spaced)) if not _FILLER.fullmatch(w)]
-        for axis, spellings in _AXES.items():
-            if set(words) & set(spellings.split()):
-                if len(words) == 1:
-                    exact.setdefault(axis, []).append(name)
-                elif axis in ("lon", "lat") and len(words) <= 3:  # 'GPS latitude', 'site_lat'
-                    partial.setdefault(axis, []).append(name)
-    found = partial | exact
-    pairs = [pair for pair in (("lon", "lat"), ("x", "y")) if set(pair) <= set(found)]
-    return {
-        axis: found[axis] for pair in pairs for axis in pair if found[pair[0]] != found[pair[1]]
-    }
-
-
-def read_table(name: str, text: str) -> tuple[Table, bool]:
+def read_table(name: str, text: str, separators: str = SEPARATORS) -> tuple[Table, bool]:
     """Return the table in `text`, and whether it has a header. Without one, columns get names."""
     local_files.limit(name, text.count("\n") - 1, local_files.MAX_ROWS, "rows")
     csv.field_size_limit(max(csv.field_size_limit(), local_files.MAX_TEXT_BYTES))  # For long WKT.
@@ -59,7 +35,7 @@ def read_table(name: str, text: str) -> tuple[Table, bool]:
     filled = islice(((n, line) for n, line in enumerate(lines, 1) if line.strip()), _SAMPLE)
     sample = [(n, re.sub(r"\([-+\d.,\s]{99,}\)", "(0 0, 0 0)", line)) for n, line in filled]  # WKT
     _, separator, start, header = max(
-        (layout for separator in _SEPARATORS for layout in _layouts(sample, separator)),
+        (layout for separator in separators for layout in _layouts(sample, separator)),
         key=lambda layout: layout[0],
         default=((), "", 0, None),
     )
@@ -67,7 +43,7 @@ def read_table(name: str, text: str) -> tuple[Table, bool]:
         raise InputError(
             f"{name} holds no rows of coordinates; give a table of them, or {local_files.FORMATS}"
         )
-    rows = [row for row in _rows(name, lines, start, separator) if row[1] != header]
+    rows = [row for row in _rows(name, lines, start, separator, header) if row[1] != header]
     if rows and fold(rows[-1][1][0]).rstrip(":") in ("total", "totals", "sum", "mean", "average"):
         local_files.warn(f"{name}, line {rows.pop()[0]}: left out a row that sums up the others")
     if not rows:
@@ -85,10 +61,7 @@ def read_table(name: str, text: str) -> tuple[Table, bool]:
         marks = {","} if commas else set()
     columns = [[cells[index] for _, cells in rows] for index in range(width)]
     names = header[:width] if header else _invent_names(name, columns)
-    names = [
-        f"{c} {i + 1}" if c in names[:i] else c or "id" * (i == 0) for i, c in enumerate(names)
-    ]
-    table = Table(name, dict(zip(names, columns, strict=True)), [n for n, _ in rows])
+    table = Table(name, dict(zip(distinct(names), columns, strict=True)), [n for n, _ in rows])
     table.marks = frozenset(marks)
     return table, bool(header)
 
@@ -119,6 +92,11 @@ def _has_wkt(cells: list[str]) -> bool:
     return any(WKT.match(c) and c[-1] in ")Y" and c.count("(") == c.count(")") for c in cells)
 
 
+def names_a_position(cells: list[str]) -> bool:
+    """Return whether a row is a header with columns of coordinates or of WKT."""
+    return bool(axes(cells) or {"wkt", "geometry", "geom"} & {cell.lower() for cell in cells})
+
+
 def _layouts(
     sample: list[tuple[int, str]], separator: str
 ) -> Iterator[tuple[tuple[float, ...], str, int, list[str] | None]]:
@@ -131,7 +109,7 @@ def _layouts(
     for number, line in sample:
         comment = COMMENT.match(line)
         header = _split(line[comment.end() :] if comment else line, separator)
-        named = axes(header) or {"wkt", "geometry", "geom"} & {cell.lower() for cell in header}
+        named = names_a_position(header)
         if _has_wkt(header) or (_numbers(header) and (comment or not named)):
             continue
         below = next((cells for n, cells in rows if n > number), [])
@@ -152,32 +130,76 @@ def _layouts(
         yield (1, len(data), float(share), width * bool(shapes)), separator, next(starts), None
 
 
-def _rows(name: str, lines: list[str], start: int, separator: str) -> Iterator[Row]:
+def _rows(
+    name: str, lines: list[str], start: int, separator: str, header: list[str] | None
+) -> Iterator[Row]:
     """Yield the rows from line `start` on that are neither blank nor comments."""
+    comments = {n for n, line in enumerate(lines, 1) if n < start or COMMENT.match(line)}
+    hidden = [
+        n
+        for n in sorted(comments)
+        if _looks_like_data(_split(lines[n - 1].lstrip(" #/%"), separator), separator, header)
+        and not (header and n == start - 1)
+    ]
+    if hidden and header and [header[0]] not in axes(header).values():
+        # '#7' is a name, unless it is what the other rows have but for the mark.
+        others = (line for n, line in enumerate(lines, 1) if n not in comments and line.strip())
+        forms = {_form(_split(line, separator)[0]) for line in islice(others, _SAMPLE)}
+        for n in hidden:
+            first = _split(lines[n - 1], separator)[0]
+            if n >= start and re.match(r"#(\S|\s\d|$)", first) and _form(first[1:]) not in forms:
+                comments.remove(n)
+    for why, numbers in {
+        "are above the table": [n for n in hidden if n < start],
+        "are marked as comments": [n for n in hidden if n >= start and n in comments],
+    }.items():
+        if numbers:
+            local_files.warn(f"{name}: left out rows that {why}, at line {listing(numbers)}")
 
-    def uncommented() -> Iterator[str]:
-        for number, line in enumerate(lines, 1):
-            comment = COMMENT.match(line)
-            if comment and number >= start - 1:
-                cells = _trimmed(_split(line[comment.end() :], separator))
-                if _numbers(cells) >= max(2, len(cells) / 2 * (separator == " ")):
-                    hidden.append(number)
-            yield "\n" if comment or number < start else _tidy(line, separator) + "\n"
-
-    hidden: list[int] = []
-    reader = csv.reader(uncommented(), delimiter=separator, skipinitialspace=True, strict=True)
+    kept = ["" if n in comments else _tidy(line, separator) for n, line in enumerate(lines, 1)]
+    # Where each line has just the header's separators, quotes hide none, and stray ones are text.
+    plain = (
+        header is not None
+        and all(line.count(separator) == len(header) - 1 for line in kept if line.strip())
+        and (separator == "\t" or sum(line.count('"') for line in kept) % 2 == 0)
+    )
+    reader: Any = csv.reader(
+        (line + "\n" for line in kept),
+        delimiter=separator,
+        skipinitialspace=True,
+        strict=True,
+        quoting=csv.QUOTE_NONE if plain else csv.QUOTE_MINIMAL,
+    )
     number = 1
     try:
         for row in reader:
-            if any(cells := [cell.strip() for cell in row]):
+            cells = [cell.strip() for cell in row]
+            if plain and '"' in kept[number - 1]:
+                cells = [
+                    c[1:-1].replace('""', '"').strip() if _QUOTED.fullmatch(c) else c for c in cells
+                ]
+            if any(cells):
                 yield number, cells
             number = reader.line_num + 1
     except csv.Error:
         raise InputError(f"{name}, line {number}: a quote is not closed; remove it") from None
-    if hidden:
-        local_files.warn(
-            f"{name}: left out rows that are marked as comments, at line {listing(hidden)}"
-        )
+
+
+def _looks_like_data(cells: list[str], separator: str, header: list[str] | None) -> bool:
+    found = axes(header or [])
+    if header and found and len(_trimmed(cells)) <= len(header) <= len(cells):
+        wanted = [cells[header.index(columns[0])] for columns in found.values()]
+        if sum(bool(re.match(r"[-+NSEW. ]*\d", cell)) for cell in wanted) >= 2:
+            return True
+        if cells[0].isdigit() and not any(wanted):
+            return True
+    least = max(2, len(_trimmed(cells)) / 2 * (separator == " "))
+    return _numbers(cells) >= least or _has_wkt(cells)
+
+
+def _form(cell: str) -> str:
+    """Return 'a0' for both 'Gate 7' and 'S12'."""
+    return re.sub(r"\d+", "0", re.sub(r"\D+", "a", cell.strip()))
 
 
 def _invent_names(name: str, columns: list[list[str]]) -> list[str]:
@@ -209,6 +231,9 @@ def _invent_names(name: str, columns: list[list[str]]) -> list[str]:
             f"so one may be missing; {_HEADER_HINT}"
         )
     names[numeric[0]], names[numeric[1]] = "x", "y"
+    sides = "".join([*first, ""][i + 1].upper()[:2] for i in numeric[:2])
+    if re.fullmatch("[NS][EW]|[EW][NS]", sides):  # As in 33.5,S,70.6,W.
+        names[numeric[0]], names[numeric[1]] = ("lat", "lon")[:: 1 if sides[0] in "NS" else -1]
     if names[0] == "column1":
         names[0] = "name"
     if len(numeric) > 2:

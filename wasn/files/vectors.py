@@ -1,196 +1,136 @@
-"""Vector files and tables as features. GDAL sees Shapefiles and GeoPackages only."""
+"""The one way in for vector files, tables and objects: each becomes `Features`."""
 
+import os
 import re
-import shutil
-import tempfile
-from collections.abc import Iterator
+from collections import Counter
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 import shapely
 
 from wasn.checks import LARGEST_COORDINATE, InputError, listing
-from wasn.files import geojson_and_kml, local_files, projection, tables
-from wasn.files.columns import Table
-from wasn.files.features import BAD_GEOMETRY, Features, from_records
+from wasn.files import gdal_formats, local_files, projection, table_features, tables
+from wasn.files.features import Features, from_records
+from wasn.files.gdal_formats import Layers
+from wasn.files.geojson import read_geojson
+from wasn.files.kml import read_kml
+from wasn.files.objects import from_object
 from wasn.model.region import MAX_VERTICES
 
 
-def read_features(path: Any, *, planar: bool = False) -> Features:
-    """Read every layer of a file. `planar` prefers a table's x and y to its lon and lat."""
-    with local_files.opened(path) as files:
-        return features_in(files, Path(path).name, planar=planar)
+def read_features(source: Any, *, planar: bool = False, name: str | None = None) -> Features:
+    """Read every layer of a file, or an object such as a GeoDataFrame, which messages call `name`.
+
+    `planar` prefers a table's x and y to its lon and lat.
+    """
+    if not isinstance(source, str | os.PathLike):
+        name = name or f"the {type(source).__name__}"
+        return _checked(name, {name: from_object(name, source, planar)})
+    with local_files.opened(source) as files:
+        return features_in(files, Path(source).name, planar=planar)
 
 
 def features_in(files: list[Path], name: str, *, planar: bool = False) -> Features:
     """Read the files that `local_files.opened` found, as one set of features called `name`."""
-    layers = [layer for file in files for layer in _layers(file, planar)]
-    if not any(len(layer.geometries) for _, layer in layers):
+    layers, root = {}, os.path.commonpath([file.parent for file in files])
+    stems = Counter(file.with_suffix("") for file in files)
+    for file in files:
+        path = file.relative_to(root)
+        if stems[file.with_suffix("")] == 1:
+            path = path.with_suffix("")
+        for title, layer in _layers(file, files, planar).items():
+            steps = [path.as_posix() * (len(files) > 1), title]
+            layers["/".join(filter(None, steps))] = layer
+    return _checked(name, layers)
+
+
+def _checked(name: str, layers: Layers) -> Features:
+    layers = {title: layer for title, layer in layers.items() if len(layer.geometries)}
+    if not layers:
         raise InputError(f"{name} holds no features")
-    if all(shapely.is_missing(layer.geometries).all() for _, layer in layers):
+    vertices = sum(shapely.get_num_coordinates(layer.geometries).sum() for layer in layers.values())
+    if not vertices:
         raise InputError(f"{name} has no position for any row; it may be damaged or cut short")
-    for _, layer in layers:
+    local_files.limit(name, vertices, MAX_VERTICES, "vertices")
+    for layer in layers.values():
         xy, owners = shapely.get_coordinates(layer.geometries, return_index=True)
-        local_files.limit(name, len(xy), MAX_VERTICES, "vertices")
         if (bad := ~(np.abs(xy) < LARGEST_COORDINATE).all(axis=1)).any():
             raise InputError(f"{layer.table.where(owners[bad][0])}: a coordinate is not finite")
-    features = layers[0][1] if len(layers) == 1 else _joined(name, layers)
+    features = layer if len(layers) == 1 else _joined(name, layers)
     features.table.name = name
     return features
 
 
-def _layers(file: Path, planar: bool) -> list[tuple[str, Features]]:
+def _layers(file: Path, files: list[Path], planar: bool) -> Layers:
+    def is_read(link: str) -> bool:
+        return len(files) > 1 and Path(os.path.normpath(file.parent / unquote(link))) in files
+
     kind = local_files.kind(file)
-    if kind in ("shapefile", "geopackage"):
-        return list(_gdal_layers(file, kind))
+    if kind == "shapefile":
+        return {"": gdal_formats.read_shapefile(file)}
+    if kind == "geopackage":
+        return gdal_formats.read_geopackage(file)
+    if kind == "workbook":
+        return _sheets(file, planar)
     if kind != "text":
         raise InputError(f"{file.name} is a raster or an archive; outlines or points are needed")
     text = local_files.read_text(file)
     if file.suffix.lower().endswith("json") or re.match(r"[\s\x1e]*(\{|\[\s*[\[{])", text):
-        features = geojson_and_kml.read_geojson(file.name, text)
-    elif re.match(r"\s*<[?!a-zA-Z]", text):
-        features = geojson_and_kml.read_kml(file.name, text)
-    else:
-        features = _bare_wkt(file.name, text) or _table(file.name, text, planar)
-        if (
-            features.crs is None
-            and not features.lonlat
-            and (prj := local_files.sidecar(file, ".prj"))
-        ):
-            features.crs = projection.stated_crs(local_files.read_text(prj))
-    return [(file.stem, features)]
+        return {"": read_geojson(file.name, text)}
+    if re.match(r"(?s)\s*(?:<\?.*?\?>\s*|<!--.*?-->\s*|<!DOC[^>]*>\s*)*+<gpx\b", text):
+        return gdal_formats.read_gpx(file, text)
+    if re.match(r"\s*<[?!a-zA-Z]", text):
+        return {"": read_kml(file.name, text, is_read)}
+    features = table_features.from_text(file.name, text, planar)
+    prj = local_files.sidecar(file, ".prj", file.suffix + ".prj")
+    if prj and features.crs is None:
+        table_features.adopt(features, local_files.read_text(prj), prj.name)
+    return {"": features}
 
 
-def _joined(name: str, layers: list[tuple[str, Features]]) -> Features:
+def _sheets(file: Path, planar: bool) -> Layers:
+    """Read the sheets that have a header with coordinates, or else the first, as text tables."""
+    sheets = gdal_formats.read_sheets(file)
+    headed = [
+        name for name, rows in sheets.items() if any(map(tables.names_a_position, rows[:200]))
+    ]
+    chosen = headed or list(sheets)[:1]
+    if rest := [name for name in sheets if name not in chosen]:
+        local_files.warn(f"{file.name}: left out sheets that name no coordinates: {listing(rest)}")
+    return {
+        name: table_features.from_text(
+            f"{file.name}, sheet {name!r}",
+            "\n".join(map("\t".join, sheets[name])),
+            planar,
+            "\t" if len(sheets[name][0]) > 1 else tables.SEPARATORS,
+        )
+        for name in chosen
+    }
+
+
+def _joined(name: str, layers: Layers) -> Features:
     """Join layers into one, with a column that says where each feature came from."""
-    systems = {projection.WGS84 if layer.lonlat else layer.crs for _, layer in layers}
-    if len(systems) > 1 and None in systems:
+    systems = {
+        title: e.crs or (e.lonlat and projection.WGS84) or None for title, e in layers.items()
+    }
+    mixed = len(set(systems.values())) > 1
+    if (mixed and None in systems.values()) or len({e.unit for e in layers.values()}) > 1:
         raise InputError(f"only some layers of {name} state a CRS; save the one you need by itself")
     geometries: list[Any] = []
-    records = []
-    for title, layer in layers:
-        shapes, columns = layer.geometries, layer.table.columns
-        if len(systems) > 1:
-            shapes = projection.to_lonlat(shapes, layer.crs or projection.WGS84)
-        geometries.extend(shapes)
+    records, origins = [], []
+    for title, layer in layers.items():
+        shapes, table, system = layer.geometries, layer.table, systems[title]
+        geometries.extend(projection.to_lonlat(shapes, system) if mixed and system else shapes)
+        table.name = title
         for row in range(len(shapes)):
-            records.append({key: cells[row] for key, cells in columns.items()} | {"layer": title})
-    return from_records(
-        name, geometries, records, projection.WGS84 if len(systems) > 1 else systems.pop()
-    )
-
-
-def _gdal_layers(file: Path, kind: str) -> Iterator[tuple[str, Features]]:
-    """Read a private copy: GDAL gives a meaning to odd names, and opens files that lie beside."""
-    import pyogrio
-    from pyogrio.errors import DataLayerError, DataSourceError
-
-    if kind == "shapefile":
-        parts = {end: local_files.sidecar(file, end) for end in (".shx", ".dbf", ".prj", ".cpg")}
-        if parts[".shx"] is None:
-            raise InputError(
-                f"{file.name} needs its .shx file beside it; copy or zip all the parts"
-            )
-        parts[".shp"], source = file, "{}.shp"
-    else:
-        parts = {".gpkg": file, ".gpkg-wal": local_files.sidecar(file, file.suffix + "-wal")}
-        source = "GPKG:{}.gpkg"
-    found = {ending: part for ending, part in parts.items() if part}
-    local_files.limit(
-        file.name, sum(p.stat().st_size for p in found.values()), local_files.MAX_BYTES, "bytes"
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        for ending, part in found.items():
-            shutil.copyfile(part, Path(folder, "copy" + ending))
-        source = source.format(Path(folder, "copy"))
-        try:
-            for layer, geometry_type in pyogrio.list_layers(source):
-                if geometry_type is None:  # A table of styles or of attributes only.
-                    continue
-                rows = pyogrio.read_info(source, layer=layer)["features"]
-                local_files.limit(file.name, rows, local_files.MAX_ROWS, "features")
-                meta, _, wkb, fields = pyogrio.raw.read(
-                    source, layer=layer, force_2d=True, datetime_as_string=True
-                )
-                geometries = shapely.from_wkb(wkb, on_invalid="fix")
-                if meta["encoding"] == "ISO-8859-1":  # GDAL's guess when nothing is stated.
-                    fields = [_as_utf8(field) for field in fields]
-                table = Table(file.name, dict(zip(meta["fields"], fields, strict=True)))
-                features = Features(table, geometries, projection.stated_crs(meta["crs"]))
-                yield file.stem if kind == "shapefile" else layer, features
-        except InputError:
-            raise
-        except (DataSourceError, DataLayerError, *BAD_GEOMETRY) as error:
-            cause = local_files.one_line(str(error).replace(str(Path(folder, "copy")), file.stem))
-            raise InputError(f"{file.name} is not a readable {kind}: {cause}") from None
-
-
-def _as_utf8(field: np.ndarray) -> Any:
-    """Decode text again if it is valid UTF-8, which Latin-1 text next to never is."""
-    try:
-        return [
-            cell.encode("latin-1").decode() if isinstance(cell, str) else cell for cell in field
-        ]
-    except UnicodeError:
-        return field
-
-
-def _bare_wkt(name: str, text: str) -> Features | None:
-    """Read geometries that follow one another, each on one line or several; None for a table."""
-    cells: list[list[str]] = []
-    starts, depth = [], 0
-    first = re.search(r"^[ \t]*(?![#%/])\S.*(\n.*)?", text, re.MULTILINE)
-    if not first or not tables.WKT.match(first[0].strip()):
-        return None
-    for number, line in enumerate(text.split("\n"), 1):
-        if line.strip() and not tables.COMMENT.match(line):
-            if depth == 0 and not line.lstrip().startswith("("):
-                cells.append([])
-                starts.append(number)
-            cells[-1].append(line)
-            depth += line.count("(") - line.count(")")
-    shapes = [" ".join(cell).strip(" \t;") for cell in cells]
-    if re.search(r"\)\s*[;|\t,][^()]+$", shapes[0]) and depth == 0:  # Other columns follow.
-        return None
-    return _wkt_column(Table(name, {"wkt": shapes}, starts), "wkt")
-
-
-def _wkt_column(table: Table, column: str) -> Features:
-    cells = table.text(column)
-    local_files.limit(table.name, sum(cell.count(",") for cell in cells), MAX_VERTICES, "vertices")
-    del table.columns[column]
-    codes = {match[1] for cell in cells if (match := tables.WKT.match(cell))} - {None, "0"}
-    if len(codes) > 1:
-        raise InputError(f"{table.name} mixes the SRIDs {listing(sorted(codes))}; use only one")
-    texts = np.array([re.sub(r"(?i)^SRID=\d+;", "", cell) or None for cell in cells], dtype=object)
-    if any("CIRCULARSTRING" in cell.upper() or "CURVE" in cell.upper() for cell in cells):
-        raise InputError(f"{table.name} holds curves; convert them to straight segments")
-    geometries = shapely.from_wkt(texts, on_invalid="fix")
-    for row in np.flatnonzero(shapely.is_missing(geometries)):
-        if cells[row]:
-            raise InputError(f"{table.where(row)}: {cells[row][:40]!r} is not complete, valid WKT")
-    crs = (
-        projection.parse_crs(f"EPSG:{codes.pop()}", f"the SRID of {table.name}") if codes else None
-    )
-    return Features(table, geometries, crs)
-
-
-def _table(name: str, text: str, planar: bool) -> Features:
-    table, has_header = tables.read_table(name, text)
-    axes = tables.axes(table.columns)
-    lonlat = "lon" in axes and not (planar and "x" in axes)
-    for column, cells in table.columns.items():
-        wkt = tables.WKT.match(next(filter(None, cells), ""))
-        if wkt and not (axes and wkt[2].upper() == "POINT"):
-            return _wkt_column(table, column)
-    if not axes:
-        raise InputError(f"{name} has no column of WKT, and none named x and y, or lon and lat")
-    pair = [axes[axis] for axis in (("lon", "lat") if lonlat else ("x", "y"))]
-    for columns in pair:
-        if len(columns) > 1:
-            raise InputError(f"{name}: {listing(columns)} name the same coordinate; keep only one")
-    xy = np.column_stack([table.numbers(columns[0], degrees=lonlat) for columns in pair])
-    points = shapely.points(np.nan_to_num(xy))
-    points[np.isnan(xy).any(axis=1)] = None
-    return Features(table, points, None, lonlat, listed=True, named_axes=has_header)
+            record = {key: cells[row] for key, cells in table.columns.items()}
+            inner = record.get("layer")  # A KML folder.
+            records.append(record | {"layer": f"{title}/{inner}" if inner else title})
+            origins.append((table, row))
+    joined = from_records(name, geometries, records, projection.WGS84 if mixed else system)
+    joined.table.origins, joined.table.key, joined.unit = origins, table.key, layer.unit
+    joined.table.marks = frozenset().union(*(each.table.marks for each in layers.values()))
+    joined.listed = all(each.listed for each in layers.values())
+    return joined

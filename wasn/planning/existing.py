@@ -3,14 +3,13 @@
 import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
-from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from wasn import checks
 from wasn.checks import Floats, InputError
-from wasn.files.nodes import Layout, read_layout
+from wasn.files.nodes import Layout
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +20,7 @@ class Roster:
     positions: Floats  # NaN for a new node.
     names: tuple[str, ...]
     fixed: dict[int, Floats]
+    heights: Floats  # Of the antennas above the ground; NaN where none is given.
 
     @property
     def n_fcs(self) -> int:
@@ -34,26 +34,21 @@ class Roster:
 
 
 def roster(
-    region: Any,
-    n_sensors: int | None,
-    n_fcs: int | None,
-    existing: Any,
-    gateways: Any,
-    fix: Any,
-    most: int,
+    there: Layout, roofs: Layout, n_sensors: int | None, n_fcs: int | None, fix: Any, most: int
 ) -> Roster:
-    """Combine the counts that were asked for with the nodes that exist."""
-    there, roofs = _layout("existing", existing, region), _layout("gateways", gateways, region)
+    """Combine the counts that were asked for with the existing nodes and the gateways."""
     is_fc = there.is_fc.copy()
-    unmarked = len(is_fc) and not is_fc.any() and gateways is None
+    unmarked = len(is_fc) and not is_fc.any() and not roofs.names
     if unmarked and isinstance(n_sensors, int) and len(is_fc) - n_sensors == n_fcs:
         is_fc[n_sensors:] = True  # As in Deployment.positions: sensors, then FCs.
     is_fc = np.r_[is_fc, np.ones(len(roofs.names), dtype=bool)]
     stays = np.r_[there.fixed, np.ones(len(roofs.names), dtype=bool)]
-    given, labels = np.vstack([there.positions, roofs.positions]), there.names + roofs.names
-    stays |= _chosen(fix, labels, is_fc)
+    given = np.vstack([there.positions, roofs.positions])
+    given = np.column_stack([given, np.r_[there.heights, roofs.heights]])
+    labels = there.names + tuple("gateway " * _numbered(roofs) + name for name in roofs.names)
+    stays |= _chosen(fix, there, labels, is_fc)
 
-    positions = np.empty((0, 2))
+    placed = np.empty((0, 3))
     names: list[str] = []
     fixed: dict[int, Floats] = {}
     for kind, wanted, members in [("sensor", n_sensors, ~is_fc), ("FC", n_fcs, is_fc)]:
@@ -68,35 +63,39 @@ def roster(
                 f"{len(rows)} {kind}s exist, but the plan is for {total}; ask for at least "
                 f"{len(rows)}, or mark the FCs in a column 'role'"
             )
-        fixed |= {len(names) + k: given[row] for k, row in enumerate(rows) if stays[row]}
+        fixed |= {len(names) + k: given[row, :2] for k, row in enumerate(rows) if stays[row]}
         names += [labels[row] for row in rows]
         names += [
             f"new {kind} {k + 1}" if len(rows) else f"{kind} {k + 1}"
             for k in range(total - len(rows))
         ]
-        positions = np.vstack([positions, given[rows], np.full((total - len(rows), 2), np.nan)])
-    return Roster(len(names) - total, positions, tuple(names), fixed)
+        placed = np.vstack([placed, given[rows], np.full((total - len(rows), 3), np.nan)])
+    return Roster(len(names) - total, placed[:, :2].copy(), tuple(names), fixed, placed[:, 2])
 
 
-def _layout(name: str, source: Any, region: Any) -> Layout:
-    if isinstance(source, str | PathLike):
-        return read_layout(source, region)
-    positions = np.empty((0, 2)) if source is None else checks.points(name, source)
-    nothing = np.zeros(len(positions), dtype=bool)
-    prefix = "gateway " if name == "gateways" else ""
-    return Layout(positions, nothing, nothing, tuple(f"{prefix}{k}" for k in range(len(positions))))
+def _numbered(layout: Layout) -> bool:
+    """Return whether the nodes have nothing but their row numbers for names."""
+    return layout.names == tuple(map(str, range(len(layout.names)))) and not any(layout.ids)
 
 
-def _chosen(fix: Any, names: tuple[str, ...], is_fc: Any) -> Any:
-    """Return which existing nodes `fix` names."""
+def _chosen(fix: Any, there: Layout, names: tuple[str, ...], is_fc: Any) -> Any:
+    """Return which existing nodes `fix` means: by their names, their group or else their ids."""
     groups = {"sensors": ~is_fc, "fcs": is_fc, "all": is_fc | True}
+    ids = there.ids + ("",) * (len(names) - len(there.ids))
+    if isinstance(fix, str) and fix not in names:
+        fix = [word.strip() for word in fix.split(",")]
     chosen = np.zeros(len(names), dtype=bool)
     for word in map(str, [fix] if isinstance(fix, str) or not isinstance(fix, Iterable) else fix):
         named = np.array([name == word for name in names], dtype=bool)
-        matches = named if named.any() else groups.get(word.lower(), named)
+        keyed = np.array([key == word != "" for key in ids], dtype=bool)
+        matches = named if named.any() else groups.get(word.lower(), keyed)
         if not matches.any():
             near = difflib.get_close_matches(word, [*names, *groups]) or list(names[:5])
-            hint = f"try {', '.join(map(repr, near))}" if names else "there are none"
-            raise InputError(f"fix: no existing node is {word!r}; {hint}")
+            hint = f"try {', '.join(map(repr, near))}, or give --name-column"
+            raise InputError(
+                f"fix: no existing node is {word!r}; {hint if names else 'there are none'}"
+            )
+        if _numbered(there) and word in there.names and word in names[len(there.names) :]:
+            raise InputError(f"fix: {word!r} is a row number and a gateway's name; name the nodes")
         chosen |= matches
     return chosen

@@ -1,11 +1,9 @@
 """From a site's files and a planner's wishes to a plan."""
 
 import warnings
-from os import PathLike
 from typing import Any
 
 import numpy as np
-import shapely
 
 from wasn import checks
 from wasn.algorithms.lifetime import maximize_lifetime
@@ -14,13 +12,11 @@ from wasn.algorithms.rl import rl
 from wasn.algorithms.search import default_work, search
 from wasn.algorithms.tradeoff import USUAL, lam_for, within_budget
 from wasn.checks import Floats, InputError
-from wasn.files.densities import read_density
-from wasn.files.regions import read_area, read_region
 from wasn.model.deployment import Deployment, uninterrupted
 from wasn.model.network import Disconnected, Network
 from wasn.model.problem import Problem
-from wasn.model.region import Region
 from wasn.model.routing import evaluate
+from wasn.planning import inputs
 from wasn.planning.existing import Roster, roster
 from wasn.planning.result import Plan
 
@@ -45,6 +41,16 @@ def plan(
     existing: Any = None,
     gateways: Any = None,
     fix: Any = (),
+    feature: int | str | None = None,
+    hull: bool = False,
+    weight: str | int | None = None,
+    bandwidth: float | None = None,
+    name_column: str | None = None,
+    crs: Any = None,
+    density_crs: Any = None,
+    keep_out_crs: Any = None,
+    existing_crs: Any = None,
+    gateways_crs: Any = None,
     tradeoff: float | None = None,
     power_budget: float | None = None,
     beta: float = AMPLIFIER,
@@ -64,12 +70,18 @@ def plan(
 
     Parameters
     ----------
-    region, density, keep_out : a file, or whatever `Problem` takes.
+    region, density, keep_out : a file, or whatever `Problem` takes. For any file there may
+        be a GeoDataFrame, a GeoSeries, a DataFrame or anything with `__geo_interface__`.
     n_sensors, n_fcs : the totals, existing nodes included. By default, as many as exist.
     existing : a file of nodes, or (n, 2) positions, to score and then improve. With no roles
         given they are sensors, unless there are exactly N + M: then the last M are FCs.
     gateways : a file of FCs, or their positions, which stay where they are.
     fix : names of existing nodes that stay too, or "sensors", "fcs" or "all".
+    feature, hull : the feature of `region` to use, or whether to use the hull of its points.
+    weight, bandwidth : as for `read_density`.
+    name_column : the column of `existing` and `gateways` that names the nodes.
+    crs, density_crs, keep_out_crs, existing_crs, gateways_crs : the coordinate system of `region`
+        and of each other input. Without one, bare shapes and arrays are in the site's metres.
     tradeoff : b = lambda beta kappa, 0.25 by default. At 0 only sensing counts.
     power_budget : watts for the whole network, in place of `tradeoff`.
     beta, rho, rho_tx, alpha, max_range : as for `Problem`, with the first-order radio as default.
@@ -80,15 +92,16 @@ def plan(
     algorithm : "search" or "rl".
     effort : as for `search`. The default is a small amount of work that suits the site's size.
 
+    >>> import shapely
     >>> made = plan(shapely.box(0, 0, 300, 200), 12, 1, algorithm="rl")
     >>> made.deployment.positions.shape
     (13, 2)
     """
     _check_wishes(tradeoff, power_budget, aim, max_rms, algorithm)
     battery = checks.number("battery", battery, positive=True)
-    if not isinstance(region, Region | shapely.Geometry):
-        region = read_region(region)
-    nodes = roster(region, n_sensors, n_fcs, existing, gateways, fix, MAX_NODES)
+    region = inputs.region(region, crs, feature, hull)
+    layouts = inputs.layouts(region, existing, gateways, existing_crs, gateways_crs, name_column)
+    nodes = roster(*layouts, n_sensors, n_fcs, fix, MAX_NODES)
     if aim == "lifetime":
         checks.count("for aim='lifetime', n_sensors", nodes.n_sensors, most=MAX_LIFETIME_SENSORS)
     problem = Problem(
@@ -98,11 +111,11 @@ def plan(
         beta=checks.number("beta", beta, positive=True),
         rho=rho,
         kappa=checks.number("data_rate", data_rate, positive=True),
-        density=read_density(density, region) if isinstance(density, str | PathLike) else density,
+        density=inputs.density(density, region, density_crs, weight, bandwidth),
         alpha=alpha,
         rho_tx=rho_tx,
         max_range=max_range,
-        keep_out=read_area(keep_out, region) if isinstance(keep_out, str | PathLike) else keep_out,
+        keep_out=inputs.keep_out(keep_out, region, keep_out_crs),
         fixed=nodes.fixed,
     )
     problem = problem.replace(lam=lam_for(problem, USUAL if tradeoff is None else tradeoff))

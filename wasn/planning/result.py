@@ -30,6 +30,12 @@ class Plan:
     _nodes: Roster = field(repr=False)
     battery: float
 
+    @property
+    def __geo_interface__(self) -> dict[str, Any]:
+        """What plan.geojson holds, for `geopandas.GeoDataFrame.from_features(plan)`."""
+        features = export.features(self.deployment, self._nodes.names)
+        return {"type": "FeatureCollection", "features": features}
+
     def write(self, folder: str | os.PathLike[str], title: str | None = None) -> None:
         """Write plan.json, nodes.csv, plan.geojson and map.png: all of them, or none."""
         from matplotlib.figure import Figure

@@ -1,0 +1,147 @@
+"""The areas that features stand for: polygons, closed paths, circles and lists of vertices."""
+
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import shapely
+
+from wasn.checks import Floats, InputError
+from wasn.files import georeferencing, projection
+from wasn.files.columns import UNITS, words
+from wasn.files.features import Features, parts, warn_of_surprises
+from wasn.files.georeferencing import Frame
+from wasn.files.local_files import warn
+from wasn.files.names import warn_left_out
+from wasn.files.projection import LOCAL, WGS84
+from wasn.model.region import Region, Shape, polygonal
+
+_NEARLY = 0.1  # A path is closed if its gaps are at most this share of its box's diagonal.
+_SIDES = 256  # Of the polygon around a circle, which is larger by 0.005%.
+
+
+def read_areas(features: Features, crs: Any, region: Region | None) -> tuple[list[Shape], Frame]:
+    """Return valid polygons in their frame's CRS, and the frame. All other shapes are named."""
+    table = features.table
+    points, point_rows = parts(features.geometries, 0)
+    radii = radii_of(features, point_rows)
+    circular = radii > 0
+    if features.listed and not circular.any():
+        if 0 < len(points) < 3:
+            raise InputError(f"{table.name} has {len(points)} vertices; an outline needs 3")
+        xy, rows, frame = georeferencing.read_points(features, crs, region)
+        sheets = np.array([id(table.origins[row][0]) if table.origins else 0 for row in rows])
+        outlines = [_outline(xy[sheets == k]) for k in dict.fromkeys(sheets)]
+        return valid(features, np.concatenate(outlines), frame.crs), frame
+
+    polygons, rows = parts(features.geometries, 2)
+    lines, line_rows = parts(features.geometries, 1)
+    loops, closed = _loops(lines, line_rows)
+    polygons = np.array([*polygons, *map(shapely.Polygon, loops)], dtype=object)
+    if not len(polygons) and not circular.any():
+        if len(points):
+            raise InputError(
+                f"{table.name} holds points but no polygon; give an outline, a column 'radius', "
+                "or use the points' hull"
+            )
+        raise InputError(f"{table.name} holds no polygon or closed line; give an outline")
+    frame = georeferencing.frame_of(features, np.r_[polygons, points[circular]], crs, region)
+    warn_of_surprises(
+        features, np.r_[rows, line_rows[closed], point_rows[circular]], "pick one with feature"
+    )
+    warn_left_out(table, line_rows[~closed], "a line that does not close is no area")
+    warn_left_out(table, point_rows[~circular], "a point with no radius is no area")
+    if len(gapped := line_rows[closed & ~shapely.is_closed(lines)]):
+        warn(f"{table.where(gapped[0])}: closed a path whose ends do not meet, to make an area")
+    xy = frame.ordered(shapely.get_coordinates(points[circular]))
+    found = georeferencing.has_a_fix(features, xy, point_rows[circular], frame, region)
+    discs = circles(xy[found], radii[circular][found], frame.crs)
+    return valid(
+        features, np.r_[shapely.transform(polygons, frame.ordered), discs], frame.crs
+    ), frame
+
+
+def radii_of(features: Features, rows: np.ndarray) -> Floats:
+    """Return the radius of each of `rows` in metres, with NaN for none."""
+    table = features.table
+    titles = ({"radius"}, {"buffer"}, {"buffer", "radius"}, {"circle", "radius"})
+    column = next((c for c in table.columns if set(words(c)) - {*UNITS, "in"} in titles), None)
+    if column is None or not len(rows):
+        return np.full(len(rows), np.nan)
+    radii = table.metres(column)[rows]
+    if (bad := (radii < 0) | (radii > projection.EARTH_RADIUS)).any():
+        raise InputError(f"{table.where(rows[bad][0])}: {column} must be from 0 to 6,371 km")
+    return radii
+
+
+def circles(centres: Floats, radii: Floats, crs: str) -> np.ndarray:
+    """Return polygons around circles on the ground, in `crs`, which the centres are in."""
+    angles = np.linspace(0, 360, _SIDES, endpoint=False)
+    reach, angles = np.broadcast_arrays(radii[:, None] / np.cos(np.pi / _SIDES), angles)
+    if crs == LOCAL:
+        turns = np.radians(angles)
+        rims = centres[:, None] + reach[..., None] * np.stack([np.sin(turns), np.cos(turns)], -1)
+    else:
+        lon, lat = np.repeat(projection.transform(centres, crs, WGS84), _SIDES, axis=0).T
+        lon, lat, _ = (
+            projection.system(WGS84).get_geod().fwd(lon, lat, angles.ravel(), reach.ravel())
+        )
+        rims = projection.transform(np.column_stack([lon, lat]), WGS84, crs)
+    return np.asarray(shapely.polygons(rims.reshape(-1, _SIDES, 2)))
+
+
+def _loops(lines: np.ndarray, rows: np.ndarray) -> tuple[list[Floats], np.ndarray]:
+    """Return the vertices of the paths that close, and which lines are in one."""
+    loops, closed = [], np.zeros(len(lines), dtype=bool)
+
+    def close(pieces: np.ndarray, members: Any) -> None:
+        ends = [shapely.get_coordinates(piece) for piece in pieces]
+        xy = np.vstack(ends)
+        gaps = sum(np.hypot(*(a[0] - b[-1])) for a, b in zip(ends, [ends[-1], *ends], strict=False))
+        if gaps <= _NEARLY * np.hypot(*np.ptp(xy, axis=0)) and len(np.unique(xy, axis=0)) > 2:
+            loops.append(xy)
+            closed[members] = True
+
+    for k in range(len(lines)):
+        close(lines[k : k + 1], k)
+    for group in np.split(np.arange(len(lines)), np.flatnonzero(np.diff(rows)) + 1):
+        if len(rest := group[~closed[group]]) > 1:  # The segments of one track.
+            close(lines[rest], rest)
+    rest = np.flatnonzero(~closed)
+    tree = shapely.STRtree(lines[rest])
+    for chain in shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines[rest]))):
+        if len(members := tree.query(chain, "covers")) > 1:  # Fences that meet end to end.
+            close(np.array([chain]), rest[members])
+    return loops, closed
+
+
+def _outline(xy: Floats) -> np.ndarray:
+    """Join listed vertices. If they form several closed rings, those are parts and holes."""
+    vertices, start, rings = xy.tolist(), 0, []
+    for end, vertex in enumerate(vertices):
+        if end >= start + 3 and vertex == vertices[start]:
+            rings.append(shapely.Polygon(xy[start:end]))
+            start = end + 1
+    if len(rings) > 1 and start == len(xy) and shapely.is_valid(rings).all():
+        return shapely.get_parts(reduce(shapely.symmetric_difference, rings))
+    return np.array([shapely.Polygon(xy if len(xy) > 2 else xy[[0, -1, 0]])])
+
+
+def valid(features: Features, polygons: np.ndarray, crs: str) -> list[Shape]:
+    """Return the polygons in one piece across the antimeridian, and repaired."""
+    name, turn = features.table.name, 0 if crs == LOCAL else projection.period(crs)
+    whole = [projection.unwrapped(polygon, turn) for polygon in polygons]
+    shapes = [shape for shape in map(projection.repaired, whole) if not shape.is_empty]
+    if not shapes:
+        raise InputError(f"{name} encloses no area; its vertices must not lie on one line")
+    if broken := [polygon for polygon in whole if not polygon.is_valid]:
+        hint = "; if it is a list of nodes, use their hull instead" if features.listed else ""
+        warn(f"{name}: repaired an invalid outline ({shapely.is_valid_reason(broken[0])}){hint}")
+    return shapes
+
+
+def on_site(polygons: list[Shape], crs: str, site: Region) -> Shape:
+    """Merge polygons into the site's metres, as far as 1,000 km around it."""
+    if crs == LOCAL or site.crs is None:
+        return polygonal(shapely.union_all(polygons))
+    return projection.project(polygons, crs, site.crs, georeferencing.surroundings(site, 1e6))

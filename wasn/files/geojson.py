@@ -1,0 +1,69 @@
+"""GeoJSON. It can link to a CRS on a server, which GDAL would fetch; this does not."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import shapely
+import shapely.geometry
+
+from wasn.checks import InputError
+from wasn.files import local_files, projection
+from wasn.files.features import BAD_GEOMETRY, Features, from_records, vertex_list
+from wasn.model.region import MAX_VERTICES
+
+_GAP = re.compile(r"[\s\x1e]*")  # Between the records of a sequence.
+
+
+def read_geojson(name: str, text: str) -> Features:
+    """Read a collection, a feature, a bare geometry, a sequence of them or a vertex list."""
+    local_files.limit(name, text.count("["), MAX_VERTICES + 2 * local_files.MAX_ROWS, "JSON arrays")
+    documents, end, decoder = [], 0, json.JSONDecoder()
+    try:
+        while (gap := _GAP.match(text, end)) and gap.end() < len(text):
+            document, end = decoder.raw_decode(text, gap.end())
+            documents.append(document)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name} is not valid JSON: {local_files.one_line(error)}") from None
+    return from_geojson(name, documents[0] if len(documents) == 1 else documents)
+
+
+def from_geojson(name: str, document: Any) -> Features:
+    """Return the features of parsed GeoJSON, or of a `__geo_interface__`."""
+    if isinstance(document, list) and all(isinstance(item, list) for item in document):
+        return vertex_list(name, document)
+    top = document if isinstance(document, Mapping) else {"features": document}
+    items = top.get("features", [top])
+    other = top.get("type") == "Topology" or "spatialReference" in top
+    if other or not isinstance(items, list | tuple):
+        raise InputError(f"{name} is JSON, but not GeoJSON; export it as GeoJSON")
+    geometries, records = [], []
+    try:
+        for item in (each for group in items for each in group.get("features", [group])):
+            geometries.append(_geometry(item.get("geometry", item)))
+            identity = {"id": item["id"]} if "id" in item else {}
+            records.append(identity | dict(item.get("properties") or {}))
+    except (*BAD_GEOMETRY, AttributeError, OverflowError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else local_files.one_line(error)
+        raise InputError(f"{name}, feature {len(records)} is not valid GeoJSON: {cause}") from None
+    features = from_records(name, geometries, records, None)
+    if member := top.get("crs"):  # From before RFC 7946.
+        said = member.get("properties") if isinstance(member, dict) else {"name": member}
+        code = said.get("name") or said.get("code") if isinstance(said, dict) else None
+        features.crs = projection.stated_crs(code)
+    features.lonlat = not member
+    return features
+
+
+def _geometry(geometry: dict[str, Any] | None) -> Any:
+    def flat(nested: Any) -> Any:
+        if nested and not isinstance(nested[0], list | tuple):
+            return float(nested[0]), float(nested[1])
+        return [flat(part) for part in nested]
+
+    if not geometry:
+        return None
+    if geometry["type"] == "GeometryCollection":
+        return shapely.GeometryCollection([_geometry(g) for g in geometry["geometries"]])
+    return shapely.geometry.shape(geometry | {"coordinates": flat(geometry["coordinates"])})
