@@ -1,12 +1,27 @@
 """Events, hot spots and rasters."""
 
+import geopandas
 import numpy as np
+import pandas
 import pytest
 import rasterio
 import shapely
 from pytest import approx
 from rasterio.transform import Affine
-from site_files import FIELD, SITES, geojson, layer, moved, needs_sites, true_area, write, zipped
+from rasterio.warp import Resampling, reproject
+from site_files import (
+    FAULTS,
+    FIELD,
+    SITES,
+    geojson,
+    layer,
+    moved,
+    needs_sites,
+    true_area,
+    warns,
+    write,
+    zipped,
+)
 
 from wasn import GaussianMixture, InputError, event_density, read_density, read_region
 from wasn.files import rasters
@@ -93,6 +108,186 @@ def test_a_sigma_column_makes_a_mixture(tmp_path):
     assert grid == density.discretise(GaussianMixture([(30, 30), (70, 60)], [4, 5], [1, 3]), YARD)
     with pytest.raises(InputError, match="bandwidth only smooths event points"):
         read_density(file, YARD, bandwidth=3)
+
+
+def test_objects_work_as_files_do(tmp_path):
+    region = read_region(FIELD.exterior.coords, crs=4326)
+    lon, lat, n = [7.875, 7.885], [51.742, 51.747], [1, 3]
+    points = shapely.points(lon, lat)
+    expected = read_density(geojson(tmp_path / "a.json", points, [{"n": 1}, {"n": 3}]), region, "n")
+    frame = geopandas.GeoDataFrame({"n": n}, geometry=points, crs=4326)
+    table = pandas.DataFrame({"lat": lat, "n": n, "lon": lon})
+    for source in (frame.to_crs(25832), table, frame.__geo_interface__):
+        assert read_density(source, region, "n").values == approx(expected.values, rel=1e-4)
+    assert read_density([(20, 30), (70, 60)], YARD) == event_density(YARD, [(20, 30), (70, 60)])
+
+
+def tracts(polygons, crs=None, **columns):
+    return geopandas.GeoDataFrame(columns, geometry=list(polygons), crs=crs)
+
+
+def test_tracts_hold_their_counts():
+    farm = read_region(FAULTS / "farm.geojson")
+    grid = read_density(FAULTS / "tracts.geojson", farm, "pop")
+    west, east = grid(np.array([-150, 150]), 0)
+    assert west / east == approx(9)
+    assert masses(grid).sum() == approx(1000, rel=1e-6)
+    with warns("each polygon counts as one event; give weight, one of: pop"):
+        assert masses(read_density(FAULTS / "tracts.geojson", farm)).sum() == approx(2, rel=1e-6)
+
+
+def test_polygons_are_spread_exactly_whatever_their_shape():
+    polygons = [
+        shapely.Point(30, 40).buffer(45) - shapely.Point(35, 35).buffer(9),  # Partly outside.
+        shapely.MultiPolygon([shapely.box(50, 50, 130, 100), shapely.box(900, 0, 950, 50)]),
+        shapely.Polygon([(90.1, 10.1), (90.1, 10.2), (90.3, 10.1)]),  # Smaller than a pixel.
+    ]
+    counts = [500, 70, 3]
+    grid = read_density(tracts(polygons, n=counts), YARD, "n")
+    x, y = np.meshgrid(grid.x, grid.y)
+    pixels = shapely.box(x[:-1, :-1], y[:-1, :-1], x[1:, 1:], y[1:, 1:])
+    exact = sum(
+        count * shapely.area(shapely.intersection(pixels, polygon)) / polygon.area
+        for polygon, count in zip(polygons, counts, strict=True)
+    )
+    assert masses(grid) == approx(exact, abs=1e-9)
+    assert not grid.values[exact == 0].any()
+
+
+def test_polygons_across_the_antimeridian_and_at_the_antipode():
+    region = read_region(shapely.box(179.5, -17, 180.5, -16).exterior.coords, crs=4326)
+    across = shapely.Polygon([(179, -17), (-179, -17), (-179, -16), (179, -16)])
+    polygons = tracts([across, shapely.box(-5, 10, 5, 20)], 4326, n=[100, 1e9])
+    with warns("1 of its polygons have no area in the region"):
+        grid = read_density(polygons, region, "n")
+    assert grid(np.array([-4e4, 4e4]), 0) == approx([50 / region.shape.area] * 2, rel=1e-4)
+
+
+def test_shapes_that_are_not_used_are_named():
+    shapes = [
+        shapely.box(0, 0, 50, 100),
+        shapely.Point(70, 70),
+        shapely.LineString([(0, 0), (9, 9)]),
+    ]
+    mixed = tracts(shapes, name=["west", "well", "path"], pop=[10, None, None], n=[None, 2, None])
+    with warns("among polygons; left out 'well'.*'path'"):
+        assert quarters(read_density(mixed, YARD, "pop")) == approx([0.002, 0, 0.002, 0])
+    with warns("among points; left out 'west'.*'path'"):
+        assert read_density(mixed, YARD, "n") == event_density(YARD, [(70, 70)])
+    with pytest.raises(InputError, match="no points or polygons"):
+        read_density(mixed[2:], YARD)
+    bow = shapely.Polygon([(0, 0), (100, 100), (100, 0), (0, 100)])
+    flat = shapely.Polygon([(0, 0), (5, 5), (9, 9)])
+    with warns(r"repaired an invalid polygon \(2", "no area", "pop_density was taken as .* count"):
+        grid = read_density(tracts([bow, flat], pop_density=[8, 1]), YARD, "pop_density")
+    assert masses(grid).sum() == approx(8)
+
+
+@pytest.mark.parametrize(
+    ("counts", "options", "message"),
+    [
+        ([None, 1], {}, "n is missing"),
+        ([1, -666], {}, "n is -666, but must not be negative"),
+        ([0, 0], {}, "no mass in the region"),
+        ([1, 1], {"bandwidth": 5}, "bandwidth only smooths event points"),
+        ([1, 1], {"region": shapely.box(100, 0, 200, 100)}, "no polygon .* lies in the region"),
+    ],
+)
+def test_bad_counts(counts, options, message):
+    halves = tracts([shapely.box(0, 0, 50, 100), shapely.box(50, 0, 100, 100)], n=counts)
+    with pytest.raises(InputError, match=message):
+        read_density(halves, **{"region": YARD, "weight": "n"} | options)
+
+
+def notes(file, *bands):
+    body = "".join(f'<PAMRasterBand band="{k}">{b}</PAMRasterBand>' for k, b in enumerate(bands, 1))
+    write(file.with_name(file.name + ".aux.xml"), f"<PAMDataset>{body}</PAMDataset>")
+    return file
+
+
+def test_the_position_in_an_aux_xml_counts():
+    farm = read_region(FAULTS / "farm.geojson")
+    grid = read_density(FAULTS / "shifted.tif", farm)
+    mesh = np.meshgrid(*map(density.centres, (grid.x, grid.y)))
+    peak = shapely.Point([np.average(at, weights=grid.values) for at in mesh])
+    assert moved(peak, 4326, farm.crs).coords[0] == approx((10.00541, 50.00301), abs=1e-5)
+
+
+def test_each_band_has_its_own_scale_offset_and_no_data(tmp_path):
+    file = tiff(tmp_path / "a.tif", [[[3, 4], [5, 6]]] * 2, dtype="int16")
+    scaled = "<Scale>0.7</Scale><Offset>-2.1</Offset>"  # 3 x 0.7 - 2.1 is -4e-16.
+    notes(file, scaled, "<NoDataValue>4</NoDataValue>")
+    assert quarters(read_density(file, YARD, 1)) == approx([0, 0.7, 1.4, 2.1])
+    with warns("no data for 25%"):
+        assert quarters(read_density(file, YARD, 2)) == approx([3, 0, 5, 6])
+    text = notes(write(tmp_path / "b.asc", ASCII), "<NoDataValue>3</NoDataValue><Scale>2</Scale>")
+    with warns("no data for 25%"):
+        assert quarters(read_density(text, YARD)) == approx([2, 5, 0, 0])
+    with pytest.raises(InputError, match=r"a\.tif\.aux\.xml is damaged"):
+        read_density(notes(file, "<Scale>2"), YARD, 1)
+
+
+@pytest.mark.parametrize("name", ["a.asc", "a.tif"])
+def test_an_arcinfo_prj(tmp_path, name):
+    region = read_region(FIELD.exterior.coords, crs=4326)
+    x, y = np.subtract(moved(FIELD.centroid, 32632).coords[0], 5000)
+    header = f"xllcorner {x}\nyllcorner {y}\ncellsize 5000"
+    write(tmp_path / "a.asc", ASCII.replace("xllcorner 0\nyllcorner 0\ncellsize 50", header))
+    tiff(tmp_path / "a.tif", [[1, 2.5], [3, 0]], Affine(5000, 0, x, 0, -5000, y + 10_000))
+    write(tmp_path / "a.PRJ", "Projection UTM\r\nZone 32\r\nDatum WGS84\r\nUnits METERS\r\n")
+    grid = read_density(tmp_path / name, region)
+    assert grid(np.array([-9, 9, -9, 9]) * 3, np.array([9, 9, -9, -9]) * 3) == approx(
+        [1, 2.5, 3, 0]
+    )
+    write(tmp_path / "a.PRJ", "Somewhere in Westphalia")
+    with warns("names no known CRS"), pytest.raises(InputError, match="not near the region"):
+        read_density(tmp_path / name, region)
+
+
+def test_a_local_grid_in_feet(tmp_path):
+    feet = 'LOCAL_CS["Site",UNIT["foot",0.3048]]'
+    file = tiff(tmp_path / "a.tif", [[1, 2], [3, 4]], Affine.scale(1 / 0.3048) @ QUARTERS, feet)
+    assert quarters(read_density(file, YARD)) == approx([1, 2, 3, 4])
+
+
+def test_classes_and_further_images_are_warned_of(tmp_path):
+    with warns("has a palette, so it probably holds classes"):
+        read_density(FAULTS / "landcover.tif", read_region(FAULTS / "farm.geojson"))
+    file = tiff(tmp_path / "a.tif", np.ones((2, 2)))
+    tiff(file, np.zeros((2, 2)), APPEND_SUBDATASET="YES")
+    with warns("holds 2 images, and only the first was read"):
+        assert quarters(read_density(file, YARD)) == approx([1, 1, 1, 1])
+
+
+def test_a_raster_is_copied_where_links_cannot_be_made(tmp_path, monkeypatch):
+    def refused(*arguments):
+        raise PermissionError
+
+    for link in ("symlink_to", "hardlink_to"):
+        monkeypatch.setattr(type(tmp_path), link, refused)
+    file = tiff(tmp_path / "a.tif", [[1, 2], [3, 4]])
+    assert quarters(read_density(file, YARD)) == approx([1, 2, 3, 4])
+
+
+def test_resampling_agrees_with_gdals_sum(tmp_path):
+    region = read_region(FIELD.exterior.coords, crs=4326)
+    x, y = moved(FIELD.centroid, 25832).coords[0]
+    values, placed = (
+        np.random.default_rng(0).random((60, 60)),
+        Affine(40, 0, x - 1200, 0, -40, y + 1200),
+    )
+    grid = read_density(tiff(tmp_path / "a.tif", values, placed, 25832, "float64"), region)
+    target = Affine(grid.x[1] - grid.x[0], 0, grid.x[0], 0, grid.y[1] - grid.y[0], grid.y[0])
+    sums = np.zeros((2, *grid.values.shape))
+    options = {"dst_transform": target, "dst_crs": region.crs, "resampling": Resampling.sum}
+    reproject(np.array([values, values**0]), sums, placed, src_crs="EPSG:25832", **options)
+    assert grid.values == approx(sums[0] / sums[1], abs=0.01)
+
+
+def test_a_column_that_a_world_raster_repeats_counts_once(tmp_path):
+    region = read_region(shapely.box(179, -17, 181, -16).exterior.coords, crs=4326)
+    file = tiff(tmp_path / "a.tif", np.ones((180, 361)), Affine(1, 0, -180.5, 0, -1, 90), 4326)
+    assert read_density(file, region)(np.array([-9e4, 0, 9e4]), 0) == approx([1, 1, 1])
 
 
 def test_raster_formats_agree(tmp_path):
@@ -219,11 +414,20 @@ def test_rasters_cannot_lead_to_other_files(tmp_path):
     write(tmp_path / "a.tif.msk", virtual.format(zeros))
     with rasterio.open(real) as file:
         assert file.read(masked=True).mask.all()  # Left to itself, GDAL follows that link.
-    assert quarters(read_density(real, YARD)) == approx([1, 1, 1, 1])
+    with pytest.warns(UserWarning, match=r"a\.tif\.msk was not used"):
+        assert quarters(read_density(real, YARD)) == approx([1, 1, 1, 1])
     with rasterio.open(zeros, "r+") as file:
         file.update_tags(ns="OVERVIEWS", OVERVIEW_FILE=str(real))
     with pytest.raises(InputError, match="links to another file"):
         read_density(zeros, YARD)
+    link = f'<Metadata domain="overviews"><MDI key="OVERVIEW_FILE">{real}</MDI></Metadata>'
+    write(tmp_path / "c.asc.aux.xml", f"<PAMDataset>{link}</PAMDataset>")
+    with pytest.raises(InputError, match="links to another file"):
+        read_density(write(tmp_path / "c.asc", ASCII), YARD)
+    wkt = write(tmp_path / "crs.wkt", rasterio.crs.CRS.from_epsg(3857).to_wkt())
+    write(tmp_path / "d.tif.aux.xml", f"<PAMDataset><SRS>{wkt}</SRS></PAMDataset>")
+    with pytest.raises(InputError, match="not a readable raster: Cannot import"):
+        read_density(tiff(tmp_path / "d.tif", np.eye(2)), YARD)
 
 
 @needs_sites

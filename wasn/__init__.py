@@ -43,6 +43,7 @@ __all__ = [
     "read_density",
     "read_nodes",
     "read_region",
+    "read_terrain",
     "report",
     "rl",
     "save",
@@ -57,6 +58,7 @@ _LAZY_NAMES = {
     "read_density": "files.densities",
     "read_nodes": "files.nodes",
     "read_region": "files.regions",
+    "read_terrain": "files.terrain",
     "report": "planning.report",
 }
 
@@ -67,6 +69,7 @@ if TYPE_CHECKING:  # What editors and type checkers see.
     from wasn.files.densities import read_density
     from wasn.files.nodes import read_nodes
     from wasn.files.regions import read_region
+    from wasn.files.terrain import read_terrain
     from wasn.planning.planner import plan
     from wasn.planning.report import report
 else:
