@@ -16,6 +16,7 @@ dependencies:
   - networkx>=3.2
   - numba>=0.60
   - numpy>=2
+  - openpyxl>=3.1
   - papermill>=2.7
   - pyogrio>=0.10
   - pyproj>=3.6

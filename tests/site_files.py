@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pyogrio.raw
 import pyproj
 import pytest
@@ -62,8 +63,6 @@ def zipped(path, members):
 
 
 def workbook(path, **sheets):
-    import openpyxl
-
     book = openpyxl.Workbook()
     book.remove(book.active)
     for name, rows in sheets.items():

@@ -36,7 +36,8 @@ def read_areas(features: Features, crs: Any, region: Region | None) -> tuple[lis
 
     polygons, rows = parts(features.geometries, 2)
     lines, line_rows = parts(features.geometries, 1)
-    loops, closed = _loops(lines, line_rows)
+    loops, gaps = _loops(lines, line_rows)
+    closed = gaps >= 0
     polygons = np.array([*polygons, *map(shapely.Polygon, loops)], dtype=object)
     if not len(polygons) and not circular.any():
         if len(points):
@@ -51,7 +52,7 @@ def read_areas(features: Features, crs: Any, region: Region | None) -> tuple[lis
     )
     warn_left_out(table, line_rows[~closed], "a line that does not close is no area")
     warn_left_out(table, point_rows[~circular], "a point with no radius is no area")
-    if len(gapped := line_rows[closed & ~shapely.is_closed(lines)]):
+    if len(gapped := line_rows[gaps > 0]):
         warn(f"{table.where(gapped[0])}: closed a path whose ends do not meet, to make an area")
     xy = frame.ordered(shapely.get_coordinates(points[circular]))
     found = georeferencing.has_a_fix(features, xy, point_rows[circular], frame, region)
@@ -91,28 +92,28 @@ def circles(centres: Floats, radii: Floats, crs: str) -> np.ndarray:
 
 
 def _loops(lines: np.ndarray, rows: np.ndarray) -> tuple[list[Floats], np.ndarray]:
-    """Return the vertices of the paths that close, and which lines are in one."""
-    loops, closed = [], np.zeros(len(lines), dtype=bool)
+    """Return the vertices of the paths that close, and the gap in each line's path; or -1."""
+    loops, gaps = [], np.full(len(lines), -1.0)
 
     def close(pieces: np.ndarray, members: Any) -> None:
         ends = [shapely.get_coordinates(piece) for piece in pieces]
         xy = np.vstack(ends)
-        gaps = sum(np.hypot(*(a[0] - b[-1])) for a, b in zip(ends, [ends[-1], *ends], strict=False))
-        if gaps <= _NEARLY * np.hypot(*np.ptp(xy, axis=0)) and len(np.unique(xy, axis=0)) > 2:
+        gap = sum(np.hypot(*(a[0] - b[-1])) for a, b in zip(ends, [ends[-1], *ends], strict=False))
+        if gap <= _NEARLY * np.hypot(*np.ptp(xy, axis=0)) and len(np.unique(xy, axis=0)) > 2:
             loops.append(xy)
-            closed[members] = True
+            gaps[members] = gap
 
     for k in range(len(lines)):
         close(lines[k : k + 1], k)
     for group in np.split(np.arange(len(lines)), np.flatnonzero(np.diff(rows)) + 1):
-        if len(rest := group[~closed[group]]) > 1:  # The segments of one track.
+        if len(rest := group[gaps[group] < 0]) > 1:  # The segments of one track.
             close(lines[rest], rest)
-    rest = np.flatnonzero(~closed)
+    rest = np.flatnonzero(gaps < 0)
     tree = shapely.STRtree(lines[rest])
     for chain in shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines[rest]))):
         if len(members := tree.query(chain, "covers")) > 1:  # Fences that meet end to end.
             close(np.array([chain]), rest[members])
-    return loops, closed
+    return loops, gaps
 
 
 def _outline(xy: Floats) -> np.ndarray:

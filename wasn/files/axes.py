@@ -50,7 +50,9 @@ def coordinates(table: Table, pair: list[list[str]], lonlat: bool) -> Floats:
             raise InputError(
                 f"{table.name}: {listing(columns)} name the same coordinate; keep only one"
             )
-    xy = np.column_stack([table.numbers(column, degrees=lonlat) for (column,) in pair])
+    xy = np.column_stack(
+        [table.numbers(c, degrees=s * lonlat) for (c,), s in zip(pair, ("EW", "NS"), strict=True)]
+    )
     if not lonlat and (np.abs(xy) > 360).any():
         return xy
     sides = [_side_column(table, "lon", "ew"), _side_column(table, "lat", "ns")]
@@ -83,7 +85,7 @@ def _add_minutes(table: Table, degrees: Floats, column: str, axis: str) -> None:
         part = next((c for c, said in others.items() if said & spellings), None)
         if not (part and whole):
             return
-        values = np.nan_to_num(table.numbers(part, degrees=True))
+        values = np.nan_to_num(table.numbers(part, degrees="EW" if axis == "lon" else "NS"))
         if (bad := (values < 0) | (values > 60)).any():
             raise InputError(f"{table.where(bad.argmax())}: {part} must be from 0 to 60")
         degrees += signs * values / size
@@ -107,7 +109,7 @@ def _side_column(table: Table, axis: str, letters: str) -> tuple[str | None, boo
         if any(word.startswith("hem") for word in said) and set("".join(cells)) & set(letters):
             return column, True
         if cells and cells <= set(letters) and (not found[0] or letters[1] in cells):
-            found = column, column in about
+            found = column, column in about or not said
     return found
 
 

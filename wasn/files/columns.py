@@ -68,10 +68,10 @@ def _group_marks(cells: Iterable[str]) -> set[str]:
     return {match[1] for match in clear if match} & {".", ","}
 
 
-def _angle(cell: str) -> float | None:
+def _angle(cell: str, letters: str) -> float | None:
     """Return the degrees in text such as 7.5 W, 51°44'49"N or N51 44.817."""
-    match = _ANGLE.fullmatch(re.sub(r"(m[\d.]+)s", r"\1", cell.replace("\u2212", "-")))
-    if not match or (match[1] and match[5]):
+    match = _ANGLE.fullmatch(re.sub(r"(m\s*[\d.]+)s", r"\1", cell.replace("\u2212", "-")))
+    if not match or (match[1] and match[5]) or match[1] + match[5].upper() not in f"+-{letters}":
         return None
     parts = [float(part.replace(",", ".")) for part in match.group(2, 3, 4) if part]
     if max(parts[1:], default=0) > 60 or any(part % 1 for part in parts[:-1]):
@@ -89,10 +89,9 @@ def _as_text(cell: Any) -> str:
 
 
 def distinct(titles: Sequence[str]) -> list[str]:
-    """Return column titles with the repeated ones numbered. A blank first one is an id's."""
-    return [
-        f"{c} {i + 1}" if c in titles[:i] else c or "id" * (i == 0) for i, c in enumerate(titles)
-    ]
+    """Return column titles with the blank and repeated ones numbered. The first may be an id's."""
+    named = [title or "id" * (i == 0) for i, title in enumerate(titles)]
+    return [c if c and c not in named[:i] else f"{c} {i + 1}" for i, c in enumerate(named)]
 
 
 @dataclass
@@ -143,8 +142,11 @@ class Table:
                 cells[row], units[row] = match[1], UNITS[match[2]]
         return replace(self, columns={column: cells}).numbers(column) * units
 
-    def numbers(self, column: str, *, degrees: bool = False) -> Floats:
-        """Return a column as finite numbers, with NaN where a value is missing."""
+    def numbers(self, column: str, *, degrees: str = "") -> Floats:
+        """Return a column as finite numbers, with NaN where a value is missing.
+
+        `degrees` marks a column of angles, and gives the letters that they may bear: EW or NS.
+        """
         cells = self.text(column)
         if "," not in self.marks and not re.search(r"[^\d.eE+-]", "".join(cells)):
             try:  # Most columns are clean, and this is ten times faster.
@@ -159,9 +161,10 @@ class Table:
                 continue
             doubt = None if degrees else _AMBIGUOUS.fullmatch(cell)
             number = spelled(cell.replace(doubt[1], "") if doubt and doubt[1] in groups else cell)
-            value = number[0] if number else _angle(cell) if degrees else None
+            value = number[0] if number else _angle(cell, degrees) if degrees else None
             if value is None or not math.isfinite(value):
-                raise InputError(f"{self.where(row)}: {column} is {cell[:40]!r}, not a number")
+                what = f"a number, or degrees {' or '.join(degrees)}" if degrees else "a number"
+                raise InputError(f"{self.where(row)}: {column} is {cell[:40]!r}, not {what}")
             if doubt and doubt[1] not in groups and marks != {doubt[1]}:
                 raise InputError(
                     f"{self.where(row)}: the {doubt[1]!r} in {cell!r} could mark decimals or "

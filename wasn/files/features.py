@@ -37,6 +37,9 @@ class Features:
         return replace(self, table=table, geometries=self.geometries[rows])
 
 
+Layers = dict[str, Features]  # By their titles.
+
+
 def from_records(
     name: str, geometries: Sequence[Any], records: list[dict[str, Any]], crs: str | None
 ) -> Features:

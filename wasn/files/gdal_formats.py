@@ -1,4 +1,4 @@
-"""Shapefiles, GeoPackages, GPX and XLSX, which GDAL reads.
+"""Shapefiles, GeoPackages and GPX, which GDAL reads.
 
 GDAL gets a private copy, since it gives a meaning to odd names and opens the files that lie beside.
 It never gets to guess the format either, since some of its formats are links to other files.
@@ -18,11 +18,10 @@ import shapely
 from wasn.checks import InputError, listing
 from wasn.files import local_files, projection
 from wasn.files.columns import Table
-from wasn.files.features import BAD_GEOMETRY, Features
+from wasn.files.features import BAD_GEOMETRY, Features, Layers
 from wasn.files.kml import xml_tree
 from wasn.model.region import MAX_VERTICES
 
-Layers = dict[str, Features]
 _UP_TO_A_FIX = r"(?:(?!<trkpt|</trkseg).)*"
 
 
@@ -56,7 +55,7 @@ def _layer(name: str, source: str, layer: str | int, **options: Any) -> Features
         source, layer=layer, force_2d=True, datetime_as_string=True, return_fids=True, **options
     )
     table = Table(name, dict(zip(meta["fields"], fields, strict=True)))
-    if meta["encoding"] == "ISO-8859-1":  # Also GDAL's guess when nothing is stated.
+    if "ISO-8859-1" in (meta["encoding"], options.get("encoding")):  # GDAL's guess, or ours.
         table.columns = {_as_utf8([c])[0]: _as_utf8(cells) for c, cells in table.columns.items()}
     if info["fid_column"]:
         table.key = info["fid_column"]
@@ -137,19 +136,3 @@ def read_gpx(file: Path, text: str) -> Layers:
         Path(f"{stem}.gpx").write_text(text, "utf-8")
         names = ("waypoints", "routes", "tracks")
         return {name: _layer(file.name, f"{stem}.gpx", name) for name in names}
-
-
-def read_sheets(file: Path) -> dict[str, list[list[str]]]:
-    """Return the rows of each sheet of a workbook that is not empty, as text."""
-    import pyogrio
-
-    sheets = {}
-    with _private(file, "workbook", {".xlsx": file}) as stem:
-        for name, _ in pyogrio.list_layers(f"XLSX:{stem}.xlsx"):
-            columns = pyogrio.raw.read(
-                f"XLSX:{stem}.xlsx", layer=name, HEADERS="DISABLE", FIELD_TYPES="STRING"
-            )[3]
-            cells = [[" ".join((cell or "").split()) for cell in column] for column in columns]
-            if filled := list(filter(any, cells)):
-                sheets[name] = list(map(list, zip(*filled, strict=True)))
-    return sheets

@@ -34,7 +34,7 @@ def name_columns(table: Table) -> list[str]:
         elif title in ("name", "label"):
             ranks[column] = int(title == "label")
         elif _NAME.fullmatch(title):
-            ranks[column] = 8 if not unique else 4 if digits else 2
+            ranks[column] = 8 if not unique else 4 if digits or "short" in title else 2
         elif column in map(table.find, IDS):
             ranks[column] = 3
         elif _CODE.fullmatch(title):

@@ -28,7 +28,7 @@ def from_object(name: str, source: Any, planar: bool) -> Features:
         return _with_crs(from_geojson(name, source.__geo_interface__), source)
     items = [source] if isinstance(source, shapely.Geometry) else source
     items = list(items) if np.iterable(items) and getattr(items, "ndim", 1) == 1 else []
-    if _are_shapes(items):
+    if _are_shapes(items) and shapely.is_valid_input(np.array(items, dtype=object)).all():
         return _with_crs(Features(Table(name, {}), np.array(items, dtype=object)), source)
     items = [getattr(item, "__geo_interface__", item) for item in items]
     if not items or not all(isinstance(item, Mapping) for item in items):

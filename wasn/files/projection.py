@@ -229,12 +229,13 @@ def project_lines(lines: np.ndarray, source: str, target: str) -> Any:
 
 def _window(near: Bounds, local: str, source: str) -> Any:
     """Return the part of the map `source` around a box on a site, without the site's antipode."""
-    bounds, turn = transform_bounds(near, local, source), period(source)
-    if turn:
-        return shapely.box(*np.clip(bounds, -2 * turn, 2 * turn))
+    reach = 2 * period(source) or np.inf
+    window = shapely.box(*np.clip(transform_bounds(near, local, source), -reach, reach))
+    if system(source).is_geographic:
+        return window
     ((lon, lat),) = transform(np.zeros((1, 2)), local, WGS84)
     here, opposite = transform(np.array([[lon, lat], [lon % 360 - 180, -lat]]), WGS84, source)
-    window, half = shapely.box(*bounds), np.abs(opposite - here).max() / 2
+    half = np.abs(opposite - here).max() / 2
     return window - shapely.box(*opposite - half, *opposite + half) if half < np.inf else window
 
 

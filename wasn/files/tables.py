@@ -48,7 +48,7 @@ def read_table(name: str, text: str, separators: str = SEPARATORS) -> tuple[Tabl
         local_files.warn(f"{name}, line {rows.pop()[0]}: left out a row that sums up the others")
     if not rows:
         raise InputError(f"{name} has a header but no rows")
-    width = len(_trimmed(header)) if header else max(len(_trimmed(row)) for _, row in rows[:5])
+    width = len(trimmed(header)) if header else max(len(trimmed(row)) for _, row in rows[:5])
     for number, cells in rows:
         if len(cells) < width or any(cells[width:]):
             raise InputError(
@@ -80,7 +80,8 @@ def _split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in next(reader, [])]
 
 
-def _trimmed(cells: list[str]) -> list[str]:
+def trimmed(cells: list[str]) -> list[str]:
+    """Return a row without the blank cells at its end."""
     return cells[: max((index + 1 for index, cell in enumerate(cells) if cell), default=0)]
 
 
@@ -113,7 +114,7 @@ def _layouts(
         if _has_wkt(header) or (_numbers(header) and (comment or not named)):
             continue
         below = next((cells for n, cells in rows if n > number), [])
-        fits = len(_trimmed(header)) in range(len(_trimmed(below)), len(below) + 1)
+        fits = len(trimmed(header)) in range(len(trimmed(below)), len(below) + 1)
         too_late = any(n < number and len(cells) == len(below) for n, cells in data[:2])
         filled = _numbers(below) >= 2 or _has_wkt(below)
         if named and (not comment or (fits and not too_late)):
@@ -123,10 +124,10 @@ def _layouts(
             yield (2, True, True, True, True, len(header)), separator, number + 1, header
 
     if data:
-        share = np.mean([1 if _has_wkt(c) else _numbers(c) / len(_trimmed(c)) for _, c in data])
-        width = len(_trimmed(data[len(data) // 2][1]))
+        share = np.mean([1 if _has_wkt(c) else _numbers(c) / len(trimmed(c)) for _, c in data])
+        width = len(trimmed(data[len(data) // 2][1]))
         # A title is a row of another width that does not start with a number.
-        starts = (n for n, c in rows if len(_trimmed(c)) == width or spelled(c[0]) or _has_wkt(c))
+        starts = (n for n, c in rows if len(trimmed(c)) == width or spelled(c[0]) or _has_wkt(c))
         yield (1, len(data), float(share), width * bool(shapes)), separator, next(starts), None
 
 
@@ -187,13 +188,13 @@ def _rows(
 
 def _looks_like_data(cells: list[str], separator: str, header: list[str] | None) -> bool:
     found = axes(header or [])
-    if header and found and len(_trimmed(cells)) <= len(header) <= len(cells):
+    if header and found and len(trimmed(cells)) <= len(header) <= len(cells):
         wanted = [cells[header.index(columns[0])] for columns in found.values()]
         if sum(bool(re.match(r"[-+NSEW. ]*\d", cell)) for cell in wanted) >= 2:
             return True
         if cells[0].isdigit() and not any(wanted):
             return True
-    least = max(2, len(_trimmed(cells)) / 2 * (separator == " "))
+    least = max(2, len(trimmed(cells)) / 2 * (separator == " "))
     return _numbers(cells) >= least or _has_wkt(cells)
 
 

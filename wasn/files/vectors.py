@@ -10,13 +10,13 @@ from urllib.parse import unquote
 import numpy as np
 import shapely
 
-from wasn.checks import LARGEST_COORDINATE, InputError, listing
-from wasn.files import gdal_formats, local_files, projection, table_features, tables
-from wasn.files.features import Features, from_records
-from wasn.files.gdal_formats import Layers
+from wasn.checks import LARGEST_COORDINATE, InputError
+from wasn.files import gdal_formats, local_files, projection, table_features
+from wasn.files.features import Features, Layers, from_records
 from wasn.files.geojson import read_geojson
 from wasn.files.kml import read_kml
 from wasn.files.objects import from_object
+from wasn.files.workbooks import read_workbook
 from wasn.model.region import MAX_VERTICES
 
 
@@ -73,7 +73,7 @@ def _layers(file: Path, files: list[Path], planar: bool) -> Layers:
     if kind == "geopackage":
         return gdal_formats.read_geopackage(file)
     if kind == "workbook":
-        return _sheets(file, planar)
+        return read_workbook(file, planar)
     if kind != "text":
         raise InputError(f"{file.name} is a raster or an archive; outlines or points are needed")
     text = local_files.read_text(file)
@@ -88,26 +88,6 @@ def _layers(file: Path, files: list[Path], planar: bool) -> Layers:
     if prj and features.crs is None:
         table_features.adopt(features, local_files.read_text(prj), prj.name)
     return {"": features}
-
-
-def _sheets(file: Path, planar: bool) -> Layers:
-    """Read the sheets that have a header with coordinates, or else the first, as text tables."""
-    sheets = gdal_formats.read_sheets(file)
-    headed = [
-        name for name, rows in sheets.items() if any(map(tables.names_a_position, rows[:200]))
-    ]
-    chosen = headed or list(sheets)[:1]
-    if rest := [name for name in sheets if name not in chosen]:
-        local_files.warn(f"{file.name}: left out sheets that name no coordinates: {listing(rest)}")
-    return {
-        name: table_features.from_text(
-            f"{file.name}, sheet {name!r}",
-            "\n".join(map("\t".join, sheets[name])),
-            planar,
-            "\t" if len(sheets[name][0]) > 1 else tables.SEPARATORS,
-        )
-        for name in chosen
-    }
 
 
 def _joined(name: str, layers: Layers) -> Features:

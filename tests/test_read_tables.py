@@ -1,0 +1,195 @@
+"""What a table's columns say about positions and names."""
+
+import numpy as np
+import pytest
+import shapely
+from pytest import approx
+from site_files import FAULTS, geojson, layer, warns, write
+
+from wasn import InputError, read_density, read_nodes, read_region
+from wasn.files.nodes import read_layout
+from wasn.files.projection import points_to_lonlat
+from wasn.saving.atomic import csv_text
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+YARD = shapely.box(0, 0, 100, 100)
+
+
+@pytest.fixture(scope="module")
+def farm():
+    return read_region(FAULTS / "farm.geojson")
+
+
+@pytest.fixture(scope="module")
+def chile():
+    return read_region(shapely.box(-70.7, -33.6, -70.5, -33.4).exterior.coords, crs=4326)
+
+
+@pytest.mark.parametrize(
+    ("name", "names"),
+    [
+        ("hash_names.csv", ("#1", "#2", "Gate", "Well")),
+        ("mesh_nodes.csv", ("Hill", "Shed", "Gate")),
+        ("dms_spaces.csv", ("A", "B", "C")),
+        ("station_names.csv", ("1", "2", "3", "4")),
+        ("keyed_stations.gpkg", ("1", "2", "3", "4", "5")),
+    ],
+)
+def test_ordinary_lists_of_nodes(farm, name, names):
+    layout = read_layout(FAULTS / name, farm)
+    assert layout.names == names
+    assert not layout.is_fc.any()
+    assert shapely.contains_xy(farm.shape, *layout.positions.T).all()
+
+
+def test_a_node_with_no_position_is_named(farm):
+    with warns(r"line 3: no position; left out 'Shed'"):
+        assert read_layout(FAULTS / "mesh_no_gps.csv", farm).names == ("Hill", "Gate", "Well")
+
+
+def test_events_with_a_stray_quote_or_a_slip(farm):
+    assert read_density(FAULTS / "occurrences_quote.tsv", farm).n_events == 3
+    with pytest.raises(InputError, match=r"line 5: \(1016, 50.004\) is not a longitude"):
+        read_density(FAULTS / "events_one_typo.csv", farm)
+
+
+@pytest.mark.parametrize(
+    ("separator", "cells", "names"),
+    [
+        ("\t", ['"Old Mill', "b", "c"], None),
+        ("\t", ['"Old', "b", 'pipe 12"'], None),
+        (",", ['"Old', "b", 'pipe 12"'], None),
+        (";", ['"Old Mill" meadow', "b", "c"], None),
+        ("\t", ['"a ""1"""', '"b" 2', "c"], ['a "1"', '"b" 2', "c"]),
+    ],
+)
+def test_stray_quotes_swallow_no_row(tmp_path, separator, cells, names):
+    rows = [["x", "name", "y"], *(["1", cell, "2"] for cell in cells)]
+    file = write(tmp_path / "a.txt", "\n".join(map(separator.join, rows)))
+    assert list(read_layout(file, YARD).names) == (names or cells)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "lat,NS,lon,EW\n33.51,S,70.61,W",
+        "Latitude;Longitude;Lat hemisphere;Long hemisphere\n33,51;70,61;South;West",
+        "GPSLatitude,GPSLatitudeRef,GPSLongitude,GPSLongitudeRef\n33.51,S,70.61,W",
+        "lat,lat_dir,lon,lon_dir\n-33.51,s,70.61,w",
+        "lat,,lon,,n\n33.51,S,70.61,W,1",
+        "lat,lon,hemisphere\n33.51,70.61,SW",
+        "lat,lon,hemisphere\n33.51,-70.61,southern",
+        "y,N/S,x,E/W\n33.51,S,70.61,W",
+        "33.51,S,70.61,W",
+        "Latitude (S),Longitude (W)\n33.51,70.61",
+        "Lat °S\tLon °W\n33.51\t70.61",
+        "lat_south,lon_west\n33.51,70.61",
+        "LatS,LongW\n33.51,70.61",
+        "Latitude (deg S),Longitude (deg W)\n-33.51,-70.61",
+        "Latitude (N),Longitude (E/W)\n-33.51,-70.61",
+        "lat_deg,lat_min,lat_sec,lon_deg,lon_min,lon_sec\n-33,30,36,-70,36,36",
+        "LatD,LatM,LatS,NS,LonD,LonM,LonS,EW\n33,30,36,S,70,36,36,W",
+        "lat deg,lat min,lon deg,lon min\n-33,30.6,-70,36.6",
+        "lat,lon\nS33 30.600,W070 36.600",
+        "lat,lon\n33 30 36 S,70 36 36 w",
+        "lat,lon\n-33:30:36,-70:36.6",
+        "lat,lon\n33d30m36s S,70-36-36W",
+        "lat,lon\n33 deg 30' 36.00\" S,70° 36.6\u2032 W",
+        "lat,lon\n-33d 30m 36s,-70d36m36s",
+        "lat,lon,lat_error,long_name\n-33.51,-70.61,5,a",
+    ],
+)
+def test_hemispheres_minutes_and_seconds(tmp_path, chile, text):
+    found = points_to_lonlat(read_nodes(write(tmp_path / "a.csv", text), chile), chile.crs)
+    assert found == approx(np.array([[-70.61, -33.51]]), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("lat,N/S,lon\n33.5,S,-70.6\n33.5,X,-70.6", "line 3: N/S is 'X'; it must be N or S"),
+        ("lat,N/S,lon\n-33.5,N,-70.6", "line 2: .* agree with the coordinate's sign"),
+        ("lat,lon\n33 70.5 S,-70.6", "line 2: lat is .* not a number"),
+        ("lat,lon\n33.5 20,-70.6", "line 2: lat is .* not a number"),
+        ("lat,lon\n70.6 W,33.5 S", "line 2: lon is '33.5 S', not a number, or degrees E or W"),
+        ("lat_d,lat_min,lon\n-33,61,-70.6", "line 2: lat_min must be from 0 to 60"),
+        ("lat,lon\n0,0", "no position but 0, 0"),
+    ],
+)
+def test_doubtful_angles_are_refused(tmp_path, chile, text, message):
+    with warns(*["missing fix"] * ("0, 0" in message)), pytest.raises(InputError, match=message):
+        read_nodes(write(tmp_path / "a.csv", text), chile)
+
+
+def test_a_column_of_aspects_moves_nothing(tmp_path, farm):
+    with warns("if 'aspect' holds hemispheres"):
+        found = read_nodes(write(tmp_path / "a.csv", "lat,lon,aspect\n50.001,10.001,S"), farm)
+    assert shapely.contains_xy(farm.shape, *found.T).all()
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("Station", "{}"),
+        ("locationName", "{}"),
+        ("SITE_NAME", "{}"),
+        ("Device EUI", "{}"),
+        ("deploymentID", "{}"),
+        ("Nombre de la estación", "{}"),
+        ("OBJECTID,Station No.", "9{},{}"),
+        ("county_name,site code", "Kent,{}"),
+        ("short_name,long_name", "s{},{}"),
+        ("notes,Mast", "dry {},{}"),
+    ],
+)
+@pytest.mark.parametrize("names", [("A7", "B2"), ("2", "1")])
+def test_the_name_column_is_found(tmp_path, header, cells, names):
+    rows = "".join(f"1,2,{cells.replace('{}', name)}\n" for name in names)
+    assert read_layout(write(tmp_path / "a.csv", f"x,y,{header}\n{rows}"), YARD).names == names
+
+
+def test_names_in_other_places(tmp_path, farm):
+    points = shapely.points([10.001, 10.002], 50.001)
+    for file in (
+        write(tmp_path / "a.csv", "Pegel,lon,lat\n7,10.001,50.001\n9,10.002,50.001"),
+        layer(tmp_path / "a.gpkg", points, Station=[7, 9]),
+        layer(tmp_path / "a.shp", points, stn_id=[7.0, 9.0]),
+    ):
+        assert read_layout(file, farm).names == ("7", "9")
+    file = geojson(tmp_path / "a.json", points, [{"name": "1", "tag": "a"}, {"tag": "a"}])
+    assert read_layout(file, farm).names == ("1", "unnamed 1")
+    assert read_layout(file, farm, name_column="TAG").names == ("a", "a")
+
+
+def test_names_that_look_like_formulas_or_comments_read_back(tmp_path):
+    names = ("-north", "=A1", "+1 a", "@home", "#3", "'t Hof", "007")
+    rows = [{"node": k, "name": name, "x": 1, "y": 2} for k, name in enumerate(names)]
+    assert read_layout(write(tmp_path / "a.csv", csv_text(rows)), YARD).names == names
+
+
+@pytest.mark.parametrize(
+    ("cells", "names"),
+    [
+        (["#1", "#2"], ("#1", "#2")),
+        (["# 1", "Gate", "#A7"], ("# 1", "Gate", "#A7")),
+        (["1", "#2", "3"], ("1", "3")),
+        (["S1", "#S2", "S3"], ("S1", "S3")),
+        (["Gate", "# Old barn", "Well"], ("Gate", "Well")),
+    ],
+)
+def test_a_number_sign_starts_a_name_or_a_comment(tmp_path, cells, names):
+    file = write(tmp_path / "a.csv", "name,x,y\n" + "".join(f"{cell},1,2\n" for cell in cells))
+    with warns(*["marked as comments, at line 3"] * (len(names) < len(cells))):
+        assert read_layout(file, YARD).names == names
+
+
+def test_rows_above_the_header_are_named(tmp_path):
+    with warns("above the table, at line 1"):
+        assert len(read_nodes(write(tmp_path / "a.csv", "5,6\nx,y\n1,2\n"), YARD)) == 1
+
+
+def test_a_role_that_is_not_known_is_a_sensor(tmp_path):
+    file = write(tmp_path / "a.csv", "x,y,role\n1,2,TAK\n3,4,Coordinator\n5,6,CLIENT_MUTE")
+    with warns("line 2: role is 'tak'.*taken as sensors"):
+        assert read_layout(file, YARD).is_fc.tolist() == [False, True, False]
