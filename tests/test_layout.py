@@ -85,7 +85,8 @@ def test_each_kernel_compiles_once():
         if getattr(value, "targetoptions", {}).get("nogil")
     }
     assert "_cells" in kernels
-    assert {name for name, kernel in kernels.items() if len(kernel.signatures) > 1} == set()
+    assert {name for name, kernel in kernels.items() if len(kernel.signatures) > 1} <= {"_solve"}
+    assert len(kernels["_solve"].signatures) <= 2  # For the paper's radio, and for real ones.
 
 
 def test_it_runs_where_no_cache_can_be_written(tmp_path):

@@ -42,6 +42,7 @@ __all__ = [
     "rbf",
     "read_density",
     "read_nodes",
+    "read_radio",
     "read_region",
     "read_terrain",
     "report",
@@ -57,6 +58,7 @@ _LAZY_NAMES = {
     "plan": "planning.planner",
     "read_density": "files.densities",
     "read_nodes": "files.nodes",
+    "read_radio": "planning.radios",
     "read_region": "files.regions",
     "read_terrain": "files.terrain",
     "report": "planning.report",
@@ -71,6 +73,7 @@ if TYPE_CHECKING:  # What editors and type checkers see.
     from wasn.files.regions import read_region
     from wasn.files.terrain import read_terrain
     from wasn.planning.planner import plan
+    from wasn.planning.radios import read_radio
     from wasn.planning.report import report
 else:
 

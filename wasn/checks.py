@@ -28,6 +28,17 @@ def number(name: str, value: Any, *, positive: bool = False) -> float:
     return float(value)
 
 
+def between(name: str, value: Any, least: float, most: float) -> float:
+    """Return `value` as a float from `least` to `most`."""
+    if (
+        not isinstance(value, numbers.Real)
+        or isinstance(value, bool)
+        or not least <= float(value) <= most
+    ):
+        raise InputError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}")
+    return float(value)
+
+
 def count(name: str, value: Any, *, least: int = 1, most: int | None = None) -> int:
     """Return `value` as an int from `least` to `most`."""
     whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)

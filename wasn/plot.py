@@ -124,9 +124,9 @@ def flow_graph(d: Deployment, ax: Axes | None = None, *, title: str | None = Non
     _marks(ax, at[n:], 1700, _RED, marker="*", zorder=3)
     for node, (x, y) in enumerate(at):
         ax.text(x, y, str(node + 1), color="white", weight="bold", zorder=4, **centred)
-    for node, volume in enumerate(d.volumes):
+    for node, rate in enumerate(d._network.generated(d.volumes)):
         side = 1 if at[node, 1] > at[:, 1].mean() else -1
-        label = f"senses {d.problem.kappa * volume:.3g}"
+        label = f"senses {rate:.3g}"
         ax.annotate(label, at[node], (0, 24 * side), textcoords="offset points", **centred)
     ax.margins(0.22)
     ax.set_aspect("equal")
@@ -215,7 +215,7 @@ def _zoom(d: Deployment) -> float:
 
 def _widths(d: Deployment) -> Any:
     """Return line widths by flow. A link with just one sensor's data is always thin."""
-    widest = d.flows.data.max(initial=5 * d.problem.kappa / d.problem.n_sensors)
+    widest = d.flows.data.max(initial=5 * d._network.data_rate / d.problem.n_sensors)
     return (0.4 + 3 * d.flows.data / widest) * _zoom(d)
 
 

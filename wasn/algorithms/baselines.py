@@ -1,5 +1,6 @@
 """The three algorithms that the paper compares RL with."""
 
+from dataclasses import replace
 from operator import attrgetter
 
 import numpy as np
@@ -7,9 +8,10 @@ import numpy as np
 from wasn import checks
 from wasn.algorithms.lloyd import lloyd_start, random_positions
 from wasn.algorithms.rl import iterate
-from wasn.algorithms.starts import connect
+from wasn.algorithms.starts import connected_start
 from wasn.checks import Floats, InputError
 from wasn.kernels import kdtree
+from wasn.kernels.links import Radio
 from wasn.model.deployment import Deployment, publish
 from wasn.model.network import Network, State
 from wasn.model.problem import Problem
@@ -28,7 +30,9 @@ def rbf(
     if best_by not in ("uncertainty", "cost"):
         raise InputError(f"best_by must be 'uncertainty' or 'cost', not {best_by!r}")
     layouts = (random_positions(problem, rng) for _ in range(checks.count("tries", tries)))
-    best = min((_with_voronoi_cells(network, at) for at in layouts), key=attrgetter(best_by))
+    best = min(
+        (_with_voronoi_cells(problem, network, at) for at in layouts), key=attrgetter(best_by)
+    )
     return publish(problem, best, network.meter.cells)
 
 
@@ -38,7 +42,9 @@ def lbf(problem: Problem, seed: int = 0) -> Deployment:
     Cells are Voronoi cells. These positions are where `rl` starts from the same seed.
     """
     network = Network.of(problem)
-    state = _with_voronoi_cells(network, lloyd_start(problem, network, checks.generator(seed)))
+    state = _with_voronoi_cells(
+        problem, network, lloyd_start(problem, network, checks.generator(seed))
+    )
     return publish(problem, state, network.meter.cells)
 
 
@@ -51,16 +57,19 @@ def cl(problem: Problem, seed: int = 0) -> Deployment:
     """
     network, n = Network.of(problem), problem.n_sensors
     positions = lloyd_start(problem, network, checks.generator(seed))
-    unlimited = Network.of(problem.replace(max_range=None, beta=1.0))
+    unlimited = replace(
+        network, radio=Radio(1.0, problem.alpha, problem.rho, problem.rho_tx, np.inf)
+    )
     fcs = unlimited.route(kdtree.build(positions), relays=False)[0].targets
     free = np.flatnonzero(~network.pinned[:n])
-    b = problem.lam * problem.beta * problem.kappa
+    b = network.lam * network.radio.beta * network.kappa
     drawn_in = positions[free] + b / (1 + b) * (positions[fcs[free]] - positions[free])
     positions[free] = network.site.confine(drawn_in)
-    positions = connect(network, positions, relays=False)
+    positions = connected_start(problem, network, positions, relays=False)
     state, run = iterate(network, choose(problem, network, "direct"), positions)
     return publish(problem, state, network.meter.cells, *run)
 
 
-def _with_voronoi_cells(network: Network, positions: Floats) -> State:
-    return network.settle(connect(network, positions), offsets=np.zeros(network.n_sensors))
+def _with_voronoi_cells(problem: Problem, network: Network, positions: Floats) -> State:
+    positions = connected_start(problem, network, positions)
+    return network.settle(positions, offsets=np.zeros(network.n_sensors))

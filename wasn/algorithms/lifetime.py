@@ -119,7 +119,8 @@ def _first_layouts(
 def _balance(network: Network, first: Deployment, batteries: Floats, limit: float) -> Scored:
     """Return the longest-lived state that the prices lead to, scored by its largest drain."""
     positions, offsets = first.positions.copy(), first.offsets.copy()
-    if np.ptp(batteries):  # Free sensors swap places, to give the largest batteries most to do.
+    # Free sensors that are alike swap places, to give the largest batteries most to do.
+    if np.ptp(batteries) and not first.problem.heights:
         free = np.flatnonzero(~network.pinned[: network.n_sensors])
         strong, busy = (
             free[np.argsort(v[free], kind="stable")] for v in (batteries, first.sensor_power)
@@ -187,13 +188,16 @@ class _Market:
         """Route, draw cells and move, all at the present prices; then adjust the prices."""
         network, prices, memory = self.network, self.prices, MEMORY_RATE * self.pace
         n, radio, tree = network.n_sensors, network.radio, kdtree.build(self.positions)
-        routes, costs = cheapest_routes(radio, tree, prices, network.exit_costs, self.hops)
+        routes, costs = cheapest_routes(
+            radio, tree, prices, network.exit_costs, self.hops, network.relays
+        )
         self.hops, sensors = routes.targets, np.arange(n)
         self.offsets = network.kappa * costs
         state = network.score(self.positions, routes, costs, network.partition(tree, self.offsets))
         power = energy.sensor_power(radio, self.positions, sensors, self.hops, state.outflow, n)
+        power += network.idle_power
 
-        self.tally.fade(1 - memory, below=1e-4 * network.kappa / n)
+        self.tally.fade(1 - memory, below=1e-4 * network.data_rate / n)
         self.tally.add(self.hops, memory * state.outflow)
         links, rates = self.tally.totals()
         senders, targets = divmod(links, len(self.positions))
@@ -202,7 +206,7 @@ class _Market:
         best = move_in_turn(network, replace(state, routes=mean_routes, outflow=prices))
         partway = network.site.confine(self.positions + MOVE_RATE * (best - self.positions))
         partway[network.pinned] = best[network.pinned]
-        in_range = energy.squared_lengths(partway, senders, targets).max() <= radio.range_squared
+        in_range = energy.send_energies(radio, partway, senders, targets).max() < np.inf
         self.positions = partway if in_range else best
 
         mean_drain = (prices * power).sum() / (prices * self.batteries).sum()

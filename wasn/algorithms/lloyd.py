@@ -34,6 +34,7 @@ def lloyd(network: Network, positions: Floats, nodes: slice) -> Floats:
     n = len(positions[nodes])
     zeros, no_links = np.zeros(n), np.empty(0, np.int64)
     silent = replace(network, lam=0.0, pinned=network.pinned[nodes], through=zeros)
+    silent.radio = network.radio._replace(budget=None)
     routes = Routes(np.zeros(n + 1, np.int64), no_links, np.empty(0), np.arange(n))
 
     def settle(points: Floats) -> State:

@@ -8,7 +8,7 @@ import numpy as np
 from wasn import checks
 from wasn.algorithms.lloyd import lloyd_start
 from wasn.algorithms.loop import MAX_ITERATIONS, TOLERANCE, Run, descend
-from wasn.algorithms.starts import connect, given_start
+from wasn.algorithms.starts import connected_start, given_start
 from wasn.checks import Floats, InputError
 from wasn.kernels import kdtree
 from wasn.model import energy
@@ -65,7 +65,8 @@ def rl(
     # Lines 1 and 2: from random places, Lloyd's algorithm for the sensors, and then for the FCs.
     positions = lloyd_start(problem, network, rng) if start is None else given_start(problem, start)
     # The paper's radio reaches any distance. One that does not needs a start that is connected.
-    positions = connect(network, positions, not (isinstance(routing, str) and routing == "direct"))
+    relays = not (isinstance(routing, str) and routing == "direct")
+    positions = connected_start(problem, network, positions, relays)
     state, run = iterate(network, rule, positions, tol, max_iter, trace)
     return publish(problem, state, network.meter.cells, *run)
 
@@ -117,5 +118,6 @@ def _report_steps(network: Network, before: State, after: State, trace: Trace) -
     ]:
         coefficients = energy.power_coefficients(network.radio, positions, routes)
         power = network.kappa * float((coefficients * volumes).sum())
+        power += float((coefficients * network.through + network.idle_power).sum())
         trace(step, positions, uncertainty + network.lam * power)
     trace("cells", after.positions.copy(), after.cost)

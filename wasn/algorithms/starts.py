@@ -7,13 +7,17 @@ from typing import Any
 import numpy as np
 
 from wasn import checks
+from wasn.algorithms.bridging import Group, bridge, likely_places
 from wasn.checks import Floats, Ints
 from wasn.kernels import kdtree
 from wasn.model.deployment import Deployment
+from wasn.model.energy import antennas, between
 from wasn.model.network import Disconnected, Network
 from wasn.model.problem import Problem
 
 SLACK = 0.999  # Of the range, when a node is placed to be within it.
+MOST_BRIDGED = 2000  # With more fixed sensors, only the quick way is tried.
+AROUND, ANCHORS = 96, 6  # Over terrain, a sensor tries this many places, and this many nodes.
 
 
 def given_start(problem: Problem, start: Any) -> Floats:
@@ -35,20 +39,52 @@ def given_start(problem: Problem, start: Any) -> Floats:
     return positions
 
 
+def connected_start(
+    problem: Problem, network: Network, positions: Floats, relays: bool = True
+) -> Floats:
+    """Return `positions` connected. If that is not quickly done, search for a way."""
+    try:
+        return connect(network, positions, relays)
+    except Disconnected:
+        if not 0 < network.pinned[: network.n_sensors].sum() <= MOST_BRIDGED:
+            raise
+    n, pinned, rng = network.n_sensors, network.pinned, np.random.default_rng(0)
+    at, reach = antennas(network.radio, positions), math.sqrt(network.radio.range_squared)
+    places = likely_places(network.site, problem.terrain, positions[pinned], reach, rng)
+    kinds = np.split(np.arange(len(at)), [n])
+    free = [kind[~pinned[kind]] for kind in kinds]
+    sensors, fcs = (
+        Group(
+            at[kind[pinned[kind]]],
+            np.insert(places, 2, at[spare, 2].min(initial=1e4), 1),
+            len(spare),
+        )
+        for kind, spare in zip(kinds, free, strict=True)
+    )
+    for_fcs, for_relays = bridge(network.radio, relays and network.relays, sensors, fcs, rng)
+    positions = positions.copy()
+    for spare, chosen in zip(free, (for_relays, for_fcs), strict=True):
+        positions[spare[: len(chosen)]] = places[chosen]
+    return _pulled_in(network, positions, relays)
+
+
 def connect(network: Network, positions: Floats, relays: bool = True) -> Floats:
     """Return `positions` with nodes moved, if need be, until every sensor can reach an FC."""
     if network.radio.range_squared == np.inf:
         return positions
     positions = positions.copy()
     if network.pinned[_stranded(network, positions, relays)].any():
-        _serve_fixed_sensors(network, positions, relays)
-    _pull_in(network, positions, relays)
+        _serve_fixed_sensors(network, positions, relays and network.relays)
+    return _pulled_in(network, positions, relays)
+
+
+def _pulled_in(network: Network, positions: Floats, relays: bool) -> Floats:
+    _pull_in(network, positions, relays and network.relays)
     if len(stranded := _stranded(network, positions, relays)):
         raise Disconnected(
-            f"no connected deployment was found with max_range = "
-            f"{math.sqrt(network.radio.range_squared):g}: {checks.named('sensor', stranded)} "
-            "cannot reach an FC; allow a longer range, more nodes or "
-            "fewer fixed ones"
+            f"no connected deployment was found {network.limit}: "
+            f"{checks.named('sensor', stranded)} cannot reach an FC; allow a longer range, more "
+            "nodes or fewer fixed ones"
         )
     return positions
 
@@ -78,13 +114,32 @@ def _pull_in(network: Network, positions: Floats, relays: bool) -> None:
         k = gaps.argmin()
         sensor, anchor, gap = stranded[k], positions[nearest[k]], gaps[k]
         stranded, gaps, nearest = (np.delete(part, k) for part in (stranded, gaps, nearest))
-        if gap > SLACK * reach and not network.pinned[sensor]:
+        if network.pinned[sensor]:
+            pass
+        elif network.radio.budget is not None:
+            positions[sensor] = _within_sight(network, positions, sensor, anchors)
+        elif gap > SLACK * reach:
             fractions = np.linspace(SLACK * reach / gap, 0, 9)[:, None]
             places = site.confine(anchor + fractions * (positions[sensor] - anchor))
             positions[sensor] = places[(_distances(places, anchor) <= reach).argmax()]
         if relays:
+            anchors = np.append(anchors, sensor)
             closer = (to_sensor := _distances(positions[stranded], positions[sensor])) < gaps
             gaps[closer], nearest[closer] = to_sensor[closer], sensor
+
+
+def _within_sight(network: Network, positions: Floats, sensor: int, anchors: Ints) -> Floats:
+    """Return a place near a sensor's own from which a real radio reaches one of `anchors`."""
+    here, at = positions[sensor], antennas(network.radio, positions)
+    near = at[anchors[_distances(positions[anchors], here).argsort()[:ANCHORS]]]
+    way, k = near[0, :2] - here, np.arange(AROUND)[:, None]
+    turns = k * math.pi * (3 - math.sqrt(5))
+    spiral = k / AROUND * (np.cos(turns) * way + np.sin(turns) * way[::-1] * [-1, 1])
+    places = network.site.confine(here + np.vstack([spiral, (1 - 0.7 ** k[:40]) * way]))
+    energies = between(network.radio, np.insert(places, 2, at[sensor, 2], 1)[:, None], near)
+    return places[
+        np.where(energies.min(axis=1) < np.inf, _distances(places, here), np.inf).argmin()
+    ]
 
 
 def _serve_fixed_sensors(network: Network, positions: Floats, relays: bool) -> None:

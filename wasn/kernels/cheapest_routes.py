@@ -3,7 +3,8 @@
 A sensor's best next hop j minimises its own energy to reach j plus j's price for taking a bit on:
 a weighted nearest-neighbour query in the k-d tree. Asking it for every sensor, and again until
 nothing changes, ends at Bellman's optimality condition, so the routes are exactly cheapest. From
-the last iteration's routes it takes a few passes.
+the last iteration's routes it takes a few passes. Terrain only adds loss, so the cost over open
+ground bounds a link's, and a profile is walked only for a link that could win.
 """
 
 from functools import lru_cache
@@ -14,7 +15,7 @@ from wasn.checks import Floats, Ints
 from wasn.kernels.compiling import Plain, helper, inlined, kernel
 from wasn.kernels.flows import Routes
 from wasn.kernels.kdtree import MAX_DEPTH, KDTree, box_gap_squared, fill_least, gap_squared
-from wasn.kernels.links import Radio, send_energy
+from wasn.kernels.links import Radio, least_cost, true_cost
 
 NO_HOP = -1
 
@@ -53,8 +54,8 @@ def _one_link_each(n: int) -> tuple[Ints, Floats]:
 
 
 @inlined
-def _link_cost(radio: Radio, price: float, squared: float) -> float:
-    return price * send_energy(radio, squared) if squared <= radio.range_squared else np.inf
+def _bound(radio: Radio, price: float, squared: float) -> float:
+    return least_cost(radio, radio.budget, price, squared)
 
 
 @kernel
@@ -99,7 +100,8 @@ def _solve(
                 j = hop[slot]
                 if j != NO_HOP:
                     dx, dy = tree.x[slot] - tree.x[j], tree.y[slot] - tree.y[j]
-                    cost[slot] = _link_cost(radio, price[slot], dx * dx + dy * dy) + ask[j]
+                    link = _bound(radio, price[slot], dx * dx + dy * dy)
+                    cost[slot] = true_cost(radio.budget, price[slot], tree, slot, j, link) + ask[j]
                 asked = cost[slot] + price[slot] * radio.rho if relays else np.inf
                 offer[slot], ask[slot] = (asked if asked < ask[slot] else np.inf), asked
                 order[done] = tree.order[slot]
@@ -145,12 +147,12 @@ def _improve(
         depth -= 1
         node = stack[depth]
         gap = box_gap_squared(tree.boxes, node, leaves + leaf)
-        if not _link_cost(radio, lowest_price, gap) + least[node] < dearest:
+        if not _bound(radio, lowest_price, gap) + least[node] < dearest:
             continue
         if node < leaves:
             a, b = 2 * node, 2 * node + 1
-            via_a = _link_cost(radio, lowest_price, box_gap_squared(tree.boxes, a, leaves + leaf))
-            via_b = _link_cost(radio, lowest_price, box_gap_squared(tree.boxes, b, leaves + leaf))
+            via_a = _bound(radio, lowest_price, box_gap_squared(tree.boxes, a, leaves + leaf))
+            via_b = _bound(radio, lowest_price, box_gap_squared(tree.boxes, b, leaves + leaf))
             a_first = via_a + least[a] <= via_b + least[b]
             stack[depth], stack[depth + 1] = a + a_first, b - a_first
             depth += 2
@@ -160,11 +162,13 @@ def _improve(
         for slot in range(first, end):
             x, y = tree.x[slot], tree.y[slot]
             gap = gap_squared(tree.boxes, node, x, y)
-            if _link_cost(radio, price[slot], gap) + least[node] < cost[slot]:
+            if _bound(radio, price[slot], gap) + least[node] < cost[slot]:
                 for j in range(low, high):
                     dx, dy = x - tree.x[j], y - tree.y[j]
-                    via = _link_cost(radio, price[slot], dx * dx + dy * dy) + offer[j]
-                    if via < cost[slot]:
-                        cost[slot], hop[slot], changed = via, j, True
+                    link = _bound(radio, price[slot], dx * dx + dy * dy)
+                    if link + offer[j] < cost[slot]:
+                        via = true_cost(radio.budget, price[slot], tree, slot, j, link) + offer[j]
+                        if via < cost[slot]:
+                            cost[slot], hop[slot], changed = via, j, True
             dearest = max(dearest, cost[slot])
     return changed

@@ -34,40 +34,54 @@ def named(setting: Plain) -> Plain:
     return (*tuples, lam, pinned, outflow, volumes, centroids)
 
 
-@kernel
-def in_turn(setting: Plain, positions: Floats, ints: Ints, pulls: Floats) -> None:
-    """Move each free node, which sees the moves before its own: lines 9 to 14 of Algorithm 1."""
-    outline, radio, routes, lam, pinned, outflow, volumes, centroids = named(setting)
-    n = len(volumes)
-    last_in, previous_in, sender = ints[0], ints[1], ints[2]  # Lists of the links into each node.
-    for i in range(len(positions)):
+@inlined
+def list_links(routes: Routes, n_nodes: int, ints: Ints) -> None:
+    """Thread the links into each node on a list, for `gather`."""
+    last_in, previous_in, sender = ints[0], ints[1], ints[2]
+    for i in range(n_nodes):
         last_in[i] = -1
-    for i in range(n):
+    for i in range(len(routes.order)):
         for link in range(routes.starts[i], routes.starts[i + 1]):
             j = routes.targets[link]
             sender[link], previous_in[link], last_in[j] = i, last_in[j], link
 
+
+@inlined
+def gather(
+    routes: Routes, outflow: Floats, at: Floats, ints: Ints, i: int, scale: float, pulls: Floats
+) -> int:
+    """Write the x, y, scaled flow and index of each neighbour of node i, and return how many."""
+    last_in, previous_in, sender = ints[0], ints[1], ints[2]
+    out, end = (routes.starts[i], routes.starts[i + 1]) if i < len(outflow) else (0, 0)
+    count, into = 0, last_in[i]
+    while out < end or into >= 0:
+        if out < end:
+            j, flow = routes.targets[out], routes.shares[out] * outflow[i]
+            out += 1
+        else:
+            j, flow = sender[into], routes.shares[into] * outflow[sender[into]]
+            into = previous_in[into]
+        pulls[count, 0], pulls[count, 1] = at[j, 0], at[j, 1]
+        pulls[count, 2], pulls[count, 3] = scale * flow, j
+        count += 1
+    return count
+
+
+@kernel
+def in_turn(setting: Plain, positions: Floats, ints: Ints, pulls: Floats) -> None:
+    """Move each free node, which sees the moves before its own: lines 9 to 14 of Algorithm 1."""
+    outline, radio, routes, lam, pinned, outflow, volumes, centroids = named(setting)
+    list_links(routes, len(positions), ints)
     for i in range(len(positions)):
         if pinned[i]:
             continue
         x, y = positions[i, 0], positions[i, 1]
         # An FC has no cell, so lambda beta cancels from its move, even when that is 0.
-        scale, volume, cx, cy, out, end = 1.0, 0.0, 0.0, 0.0, 0, 0
-        if i < n:
+        scale, volume, cx, cy = 1.0, 0.0, 0.0, 0.0
+        if i < len(volumes):
             scale, volume = lam * radio.beta, volumes[i]
             cx, cy = centroids[i, 0] - x, centroids[i, 1] - y
-            out, end = routes.starts[i], routes.starts[i + 1]
-        count, into = 0, last_in[i]
-        while out < end or into >= 0:
-            if out < end:
-                j, flow = routes.targets[out], routes.shares[out] * outflow[i]
-                out += 1
-            else:
-                j, flow = sender[into], routes.shares[into] * outflow[sender[into]]
-                into = previous_in[into]
-            pulls[count, 0], pulls[count, 1] = positions[j, 0], positions[j, 1]
-            pulls[count, 2] = scale * flow
-            count += 1
+        count = gather(routes, outflow, positions, ints, i, scale, pulls)
         for _ in range(1 if radio.alpha == 2 else CONVEX_STEPS):
             step = to_weighted_mean(pulls[:count], (x, y), volume, (cx, cy), radio.alpha)
             if step == (0.0, 0.0):  # It is there already, or has no cell and no flow.

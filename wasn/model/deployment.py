@@ -12,7 +12,8 @@ from wasn import checks
 from wasn.checks import Floats, InputError
 from wasn.model import energy, flows
 from wasn.model.cells import cell_shapes
-from wasn.model.network import State, radio_of
+from wasn.model.margins import margins
+from wasn.model.network import Network, State
 from wasn.model.problem import Problem
 from wasn.model.region import Shape
 
@@ -66,17 +67,22 @@ class Deployment:
         """The data rate on each link, as a sparse N x (N + M) array."""
         problem = self.problem
         routes = flows.as_routes(self.shares, problem.n_sensors, problem.n_nodes)
-        outflow = flows.carry(routes, problem.kappa * self.volumes)
+        outflow = flows.carry(routes, self._network.generated(self.volumes))
         matrix = routes.matrix(problem.n_nodes, routes.shares * outflow[routes.senders])
         matrix.eliminate_zeros()
         return _freeze(matrix)
 
     @cached_property
     def sensor_power(self) -> Floats:
-        """(N,) What each sensor spends on sending and receiving. It sums to `power`."""
+        """(N,) What each sensor spends on sending, receiving and waiting. It sums to `power`."""
         links, n = self.flows.tocoo(), self.problem.n_sensors
-        radio, (senders, targets) = radio_of(self.problem), links.coords
-        return _freeze(energy.sensor_power(radio, self.positions, senders, targets, links.data, n))
+        network, (senders, targets) = self._network, links.coords
+        spent = energy.sensor_power(network.radio, self.positions, senders, targets, links.data, n)
+        return _freeze(spent + network.idle_power)
+
+    @property
+    def _network(self) -> Network:
+        return Network.of(self.problem)
 
     @cached_property
     def cells(self) -> list[Shape]:
@@ -88,7 +94,7 @@ class Deployment:
         """Return the network as a graph.
 
         Nodes have `pos` and `role` ("sensor" or "fc"). Links have `share`, `flow`, `length` and
-        `energy`, the paper's e_ij.
+        `energy`, the paper's e_ij, and with a real radio their `margin` in dB.
         """
         import networkx
 
@@ -97,13 +103,16 @@ class Deployment:
         for node, place in enumerate(self.positions.tolist()):
             graph.add_node(node, pos=tuple(place), role="sensor" if node < n else "fc")
         senders, targets = links.coords
-        sending = energy.send_energies(radio_of(self.problem), self.positions, senders, targets)
+        radio = self._network.radio
+        sending = energy.send_energies(radio, self.positions, senders, targets)
         columns = {
             "share": links.data,
             "flow": links.data * self.flows.sum(axis=1)[senders],
             "length": np.sqrt(energy.squared_lengths(self.positions, senders, targets)),
-            "energy": sending + self.problem.rho * (targets < n),
+            "energy": sending + radio.rho * (targets < n),
         }
+        if self.problem.radio is not None:
+            columns["margin"] = margins(self.problem, self.positions, senders, targets).margin
         for link, ends in enumerate(zip(senders.tolist(), targets.tolist(), strict=True)):
             graph.add_edge(*ends, **{name: float(v[link]) for name, v in columns.items()})
         return graph

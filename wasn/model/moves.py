@@ -3,7 +3,7 @@
 import numpy as np
 
 from wasn.checks import Floats
-from wasn.kernels import joint_move, moves
+from wasn.kernels import joint_move, moves, terrain_moves
 from wasn.kernels.compiling import Plain
 from wasn.model.network import Network, State
 
@@ -21,8 +21,12 @@ def move_in_turn(network: Network, state: State) -> Floats:
         p_i = sum_j F_ij p_j / sum_j F_ij.                                         Eq. (15)
     """
     positions, links = state.positions.copy(), len(state.routes.targets)
-    scratch = np.empty((3, max(links, len(positions))), np.int64), np.empty((links + 1, 3))
-    moves.in_turn(_setting(network, state), positions, *scratch)
+    setting, budget = _setting(network, state), network.radio.budget
+    scratch = np.empty((3, max(links, len(positions))), np.int64), np.empty((2 * links + 2, 4))
+    if budget is None:
+        moves.in_turn(setting, positions, *scratch)
+    else:
+        terrain_moves.in_turn(setting, budget, positions, *scratch)
     return positions
 
 
@@ -40,6 +44,6 @@ def move_together(network: Network, state: State, drift: Floats, stride: float) 
 def _setting(network: Network, state: State) -> Plain:
     """Return all that a move holds fixed."""
     return (
-        tuple(network.site.outline), tuple(network.radio), tuple(state.routes),
+        tuple(network.site.outline), (*network.radio[:-1], None), tuple(state.routes),
         network.lam, network.pinned, state.outflow, state.volumes, state.centroids,
     )  # fmt: skip

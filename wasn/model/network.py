@@ -62,6 +62,8 @@ class Network:
     window: Floats
     through: Floats
     exit_costs: Floats
+    relays: bool = True  # May sensors pass on each other's data?
+    idle_power: float = 0.0  # What a sensor draws whether it sends or not.
     meter: Meter = field(default_factory=Meter)
     _unit_prices: Floats = field(init=False)
 
@@ -76,12 +78,28 @@ class Network:
         pinned = np.zeros(problem.n_nodes, dtype=bool)
         pinned[list(problem.fixed)] = True
         site, zeros = problem._site, (np.zeros(problem.n_sensors), np.zeros(problem.n_fcs))
-        return cls(site, radio_of(problem), problem.lam, problem.kappa, pinned, site.window, *zeros)
+        network = cls(
+            site, _radio_of(problem), problem.lam, problem.kappa, pinned, site.window, *zeros
+        )
+        if (real := problem.radio) is not None:
+            network.relays, network.idle_power = real.relays, real.idle_power
+            if real.interval is not None:  # Sensors report on a timer, whatever their cells.
+                network.kappa, network.through[:] = 0.0, 8 * real.payload / real.interval
+        return network
 
     @property
     def n_sensors(self) -> int:
         """N."""
         return len(self.through)
+
+    @property
+    def data_rate(self) -> float:
+        """The data that all the sensors generate."""
+        return self.kappa + float(self.through.sum())
+
+    def generated(self, volumes: Floats) -> Floats:
+        """Return Gamma, the data that each sensor generates."""
+        return self.kappa * volumes + self.through
 
     def route(
         self, tree: KDTree, previous: State | None = None, relays: bool = True
@@ -91,6 +109,7 @@ class Network:
         A sensor with no route has an infinite g.
         """
         guess = None if previous is None else previous.routes.targets
+        relays = relays and self.relays
         return cheapest_routes(self.radio, tree, self._unit_prices, self.exit_costs, guess, relays)
 
     def partition(self, tree: KDTree, offsets: Floats) -> Partition:
@@ -104,6 +123,7 @@ class Network:
         generated = np.empty(len(volumes))  # Gamma_i = kappa v_i
         # H = sum_i spread_i, Eq. (4), and the power = sum_i g_i Gamma_i, Eq. (10).
         uncertainty, power = totals(self.kappa, self.through, volumes, spreads, g, generated)
+        power += self.idle_power * len(volumes)
         outflow = carry(routes, generated)  # F_i
         cost = uncertainty + self.lam * power  # D, Eq. (5)
         return State(positions, routes, g, *cells, outflow, uncertainty, power, cost)
@@ -129,16 +149,28 @@ class Network:
         if self.radio.range_squared < np.inf and coefficients.max() == np.inf:
             stranded = np.flatnonzero(coefficients == np.inf)
             raise Disconnected(
-                f"{checks.named('sensor', stranded, 100)} cannot reach "
-                f"an FC with max_range = {np.sqrt(self.radio.range_squared):g}"
+                f"{checks.named('sensor', stranded, 100)} cannot reach an FC {self.limit}"
             )
+
+    @property
+    def limit(self) -> str:
+        """What keeps a link from holding, for a message."""
+        if self.radio.budget is None:
+            return f"with max_range = {np.sqrt(self.radio.range_squared):g}"
+        return "by links that have a margin"
 
 
 class Disconnected(InputError):
     """Some sensor cannot reach an FC within the radio's range."""
 
 
-def radio_of(problem: Problem) -> Radio:
-    """Return a problem's radio."""
-    reach = np.inf if problem.max_range is None else problem.max_range
-    return Radio(problem.beta, problem.alpha, problem.rho, problem.rho_tx, reach * reach)
+def _radio_of(problem: Problem) -> Radio:
+    reach, real = problem.max_range or np.inf, problem.radio
+    if real is None:
+        return Radio(problem.beta, problem.alpha, problem.rho, problem.rho_tx, reach * reach)
+    heights = np.repeat(
+        [real.sensor_height, real.gateway_height], [problem.n_sensors, problem.n_fcs]
+    )
+    heights[list(problem.heights)] = list(problem.heights.values())
+    rho, budget = real.receive_energy / (8 * real.payload), real.budget(problem.terrain, heights)
+    return Radio(0.0, 2.0, rho, 0.0, min(reach, real.reach) ** 2, budget)

@@ -13,20 +13,22 @@ import shapely
 
 from wasn import checks
 from wasn.checks import InputError
+from wasn.model.real_radio import BOUNDS, RealRadio
 from wasn.model.region import Region, Shape
 from wasn.model.site import Site
+from wasn.model.terrain import Terrain
 
 MAX_NODES = 10_000_000
 _SITE_FIELDS = ("region", "density", "keep_out")
 
 
-class FixedNodes(Mapping[int, tuple[float, float]]):
-    """A mapping from node index to position that cannot be changed."""
+class FixedNodes(Mapping[int, Any]):
+    """A mapping from node index to position, or to height, that cannot be changed."""
 
-    def __init__(self, places: Mapping[int, tuple[float, float]]) -> None:
+    def __init__(self, places: Mapping[int, Any]) -> None:
         self._places = dict(sorted(places.items()))
 
-    def __getitem__(self, node: int) -> tuple[float, float]:
+    def __getitem__(self, node: int) -> Any:
         return self._places[node]
 
     def __iter__(self) -> Iterator[int]:
@@ -64,6 +66,10 @@ class Problem:
     max_range : the longest link allowed, or None.
     keep_out : a polygon, or a list of them, that is sensed but holds no node.
     fixed : a mapping from node index to (x, y). A fixed FC may stand outside the region.
+    radio : None for the paper's, or what `read_radio` returns. A real radio takes the place of
+        beta, rho, alpha and rho_tx, and of kappa too if its sensors report on a timer.
+    terrain : what `read_terrain` returns, for a real radio's links to cross.
+    heights : a mapping from node index to antenna height, where that is not the radio's usual one.
 
     >>> Problem(shapely.box(0, 0, 200, 100), 12, 2, fixed={12: (-5, 50)}).n_nodes
     14
@@ -83,6 +89,9 @@ class Problem:
     max_range: float | None = None
     keep_out: Any = None
     fixed: Mapping[int, Any] = FixedNodes({})
+    radio: RealRadio | None = None
+    terrain: Terrain | None = None
+    heights: Mapping[int, float] = FixedNodes({})
 
     def __post_init__(self) -> None:
         checked = vars(self)
@@ -97,21 +106,49 @@ class Problem:
         if isinstance(self.keep_out, list):
             checked["keep_out"] = tuple(self.keep_out)
         checked["fixed"] = self._checked_fixed()
+        checked["heights"] = FixedNodes(
+            {
+                node: checks.between(f"heights[{node}]", height, *BOUNDS["sensor_height"])
+                for node, height in self._by_node("heights", "metres")
+            }
+        )
+        self._check_radio()
         left, bottom, right, top = self.shape.bounds
         longest_link = self.beta * math.hypot(right - left, top - bottom) ** self.alpha
         per_bit = longest_link + self.rho + self.rho_tx
         if not max(self.lam, 1) * max(self.kappa, 1) * max(per_bit, self.beta) < 1e200:
             raise InputError("lam, kappa, beta and rho are so large that costs would overflow")
 
-    def _checked_fixed(self) -> FixedNodes:
-        fixed = {} if self.fixed is None else self.fixed
-        if not isinstance(fixed, Mapping):
+    def _by_node(self, name: str, what: str) -> Iterator[tuple[int, Any]]:
+        given = {} if getattr(self, name) is None else getattr(self, name)
+        if not isinstance(given, Mapping):
             raise InputError(
-                f"fixed must map node indices to (x, y), not be {type(fixed).__name__}"
+                f"{name} must map node indices to {what}, not be {type(given).__name__}"
             )
+        for key, value in given.items():
+            yield (
+                checks.count(f"a node index in {name}", key, least=0, most=self.n_nodes - 1),
+                value,
+            )
+
+    def _check_radio(self) -> None:
+        for name, kind in [("radio", RealRadio), ("terrain", Terrain)]:
+            if not isinstance(value := getattr(self, name), kind | None):
+                raise InputError(f"{name} must be None or what read_{name} returns, not {value!r}")
+        if self.radio is None:
+            if self.terrain is not None or self.heights:
+                raise InputError("terrain and heights need a real radio: see read_radio")
+            return
+        for name in ("beta", "rho", "alpha", "rho_tx", *["kappa"] * bool(self.radio.interval)):
+            if getattr(self, name) != getattr(Problem, name):
+                raise InputError(f"{name} would be ignored: the radio {self.radio.name!r} sets it")
+        if self.terrain is not None:
+            self.terrain.require_under("the region", np.reshape(self.shape.bounds, (2, 2)))
+            self.terrain.require_under("a fixed node", np.reshape([*self.fixed.values()], (-1, 2)))
+
+    def _checked_fixed(self) -> FixedNodes:
         places = {}
-        for key, place in fixed.items():
-            node = checks.count("a node index in fixed", key, least=0, most=self.n_nodes - 1)
+        for node, place in self._by_node("fixed", "(x, y)"):
             point = checks.points(f"fixed[{node}]", [checks.array(f"fixed[{node}]", place, (2,))])
             x, y = places[node] = tuple(point[0].tolist())
             if self._site.allows(point)[0]:
@@ -161,6 +198,11 @@ class Problem:
         """A digest of everything that can change a result."""
         site = self._site
         numbers = {k: v for k, v in self._fields().items() if k not in _SITE_FIELDS}
+        if self.radio is None:
+            del numbers["radio"], numbers["terrain"], numbers["heights"]
+        else:
+            numbers["radio"] = dataclasses.astuple(self.radio)
+            numbers["terrain"] = self.terrain and self.terrain.digest
         digest = hashlib.sha256(repr(numbers).encode() + site.shape.wkb + site.allowed.wkb)
         if site.grid is not None:
             for part in (site.grid.x, site.grid.y, site.grid.values):

@@ -1,5 +1,6 @@
 """What `routing=` and `partition=` mean, and scoring given positions."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from wasn.model import energy, flows
 from wasn.model.cells import as_offsets
 from wasn.model.deployment import Deployment, publish
 from wasn.model.lifetime_routing import flow_augmentation, max_lifetime
+from wasn.model.margins import margins
 from wasn.model.network import Disconnected, Network, State
 from wasn.model.problem import Problem
 
@@ -59,6 +61,8 @@ def evaluate(
     """
     network = Network.of(problem)
     positions = checks.points("positions", positions, problem.n_nodes)
+    if problem.terrain is not None:
+        problem.terrain.require_under("a node", positions)
     offsets = _offsets(partition, problem.n_sensors)
     rule, tree = choose(problem, network, routing, batteries, offsets), kdtree.build(positions)
     routes, g = rule.route(positions, tree, None)
@@ -84,7 +88,7 @@ def choose(
         return routes, g
 
     def along(routes: Routes, positions: Floats, *_: Any) -> tuple[Routes, Floats]:
-        _require_in_range(network, positions, routes)
+        _require_links(problem, network, positions, routes)
         return routes, energy.power_coefficients(network.radio, positions, routes)
 
     def custom(positions: Floats, _: KDTree, previous: State | None) -> tuple[Routes, Floats]:
@@ -120,15 +124,23 @@ def _offsets(partition: Any, n: int) -> Floats | None:
     return np.zeros(n) if partition == "voronoi" else None
 
 
-def _require_in_range(network: Network, positions: Floats, routes: Routes) -> None:
-    senders, limit = routes.senders, network.radio.range_squared
-    squared = energy.squared_lengths(positions, senders, routes.targets)
-    link = squared.argmax()
-    if squared[link] > limit:
-        raise Disconnected(
-            f"the routing links sensor {senders[link]} to node {routes.targets[link]}, "
-            f"{np.sqrt(squared[link]):g} away, but max_range is {np.sqrt(limit):g}"
-        )
+def _require_links(problem: Problem, network: Network, positions: Floats, routes: Routes) -> None:
+    """Raise an error if the routes use a link that does not hold."""
+    senders, targets = routes.senders, routes.targets
+    fails = energy.send_energies(network.radio, positions, senders, targets) == np.inf
+    fails |= (targets < network.n_sensors) & (not network.relays)
+    if not fails.any():
+        return
+    link = np.where(fails, energy.squared_lengths(positions, senders, targets), -1).argmax()
+    i, j = senders[link], targets[link]
+    length = math.dist(positions[i], positions[j])
+    if j < network.n_sensors and not network.relays:
+        cause = "this radio's sensors do not relay"
+    elif problem.max_range is not None and (problem.radio is None or length > problem.max_range):
+        cause = f"max_range is {problem.max_range:g}"
+    else:
+        cause = f"its margin is {margins(problem, positions, i, j).margin:.3g} dB"
+    raise Disconnected(f"the routing links sensor {i} to node {j}, {length:g} away, but {cause}")
 
 
 def _bellman_ford(network: Network, positions: Floats) -> Routes:
@@ -146,7 +158,7 @@ def _bellman_ford(network: Network, positions: Floats) -> Routes:
     for i in range(n):
         sender = np.full(len(nodes), i)
         energies = energy.send_energies(radio, positions, sender, nodes) + radio.rho * (nodes < n)
-        usable = energy.squared_lengths(positions, sender, nodes) <= radio.range_squared
+        usable = (energies < np.inf) & (network.relays | (nodes >= n))
         targets = nodes[usable & (nodes != i)].tolist()
         graph.add_weighted_edges_from((j, i, energies[j]) for j in targets)
     before, costs = networkx.bellman_ford_predecessor_and_distance(graph, "sink", heuristic=False)

@@ -9,6 +9,7 @@ import numpy as np
 
 from wasn import checks
 from wasn.checks import Floats, InputError
+from wasn.kernels import link_budget, terrain_profiles
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,18 @@ class Terrain:
                 "read; read it for this region, and give read_terrain such places as `beyond`"
             )
 
+    def at(self, points: Any) -> Floats:
+        """Return the ground's height at points of the region, whose last axis is x and y."""
+        points = np.array(points, dtype=np.float64, order="C")
+        found = np.empty(points.shape[:-1])
+        link_budget.elevations(self.ground, points.reshape(-1, 2), found.reshape(-1))
+        return found
+
+    @cached_property
+    def ground(self) -> terrain_profiles.Ground:
+        """The terrain as the kernels read it."""
+        return terrain_profiles.prepare(self.elevations, self.x, self.y, self.pixels)
+
     @cached_property
     def digest(self) -> str:
         """A digest of the ground."""
@@ -62,6 +75,9 @@ class Terrain:
         for part in (self.elevations, self.x, self.y, self.pixels):
             digest.update(repr(part.shape).encode() + part.tobytes())
         return digest.hexdigest()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Terrain, (self.elevations, self.x, self.y, self.pixels, self.filled)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Terrain) and self.digest == other.digest

@@ -6,7 +6,7 @@ import math
 import os
 import warnings
 import zlib
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +20,14 @@ from wasn.checks import InputError
 from wasn.model.density import Grid
 from wasn.model.deployment import Deployment, as_deployment
 from wasn.model.problem import Problem
+from wasn.model.real_radio import Mode, RealRadio
 from wasn.model.region import Region
 from wasn.model.routing import evaluate
+from wasn.model.terrain import Terrain
 from wasn.saving.atomic import write_atomic
 
-FORMAT, VERSION = "wasn-deployment", 1
+FORMAT = "wasn-deployment"
+VERSIONS = 1, 2  # Version 2 adds a real radio. Files without one stay readable by older releases.
 MAX_PIXELS = 100_000_000
 
 _NUMBERS = ("n_sensors", "n_fcs", "lam", "beta", "rho", "kappa", "alpha", "rho_tx", "max_range")
@@ -35,12 +38,13 @@ def save(deployment: Deployment, path: str | os.PathLike[str]) -> None:
     """Write a deployment and its whole problem to a JSON file, wholly or not at all.
 
     A density is saved as the grid that it was integrated on, so a function needs no code to load.
+    The radio and the terrain are saved too.
     """
     d = as_deployment(deployment)
     links = d.shares.tocoo()
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 1 if d.problem.radio is None else 2,
         "cost": d.cost,
         "uncertainty": d.uncertainty,
         "power": d.power,
@@ -66,10 +70,10 @@ def load(path: str | os.PathLike[str]) -> Deployment:
         raise InputError(f"{path} is not a saved deployment: it is not JSON ({error})") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f'{path} is not a saved deployment: it lacks "format": "{FORMAT}"')
-    if document.get("version") != VERSION:
+    if document.get("version") not in VERSIONS:
         raise InputError(
             f"{path} has format version {document.get('version')!r}, but this wasn reads "
-            f"version {VERSION}; a newer wasn may read it"
+            f"up to version {VERSIONS[-1]}; a newer wasn may read it"
         )
     try:
         deployment = _deployment_from_json(document)
@@ -112,17 +116,21 @@ def _deployment_from_json(document: dict[str, Any]) -> Deployment:
 def _problem_to_json(problem: Problem) -> dict[str, Any]:
     site, region = problem._site, problem.region
     grid = site.grid
-    return {name: getattr(problem, name) for name in _NUMBERS} | {
-        "fixed": [[node, *place] for node, place in problem.fixed.items()],
-        "region": shapely.geometry.mapping(site.shape),
-        "ground": {"crs": region.crs, "source_crs": region.source_crs}
-        if isinstance(region, Region)
-        else None,
-        "keep_out": site.keep_out and shapely.geometry.mapping(site.keep_out),
-        "density": grid
-        and {name: getattr(grid, name) for name in ("x", "y", *_EVENT_FACTS)}
-        | {"values": base64.b64encode(zlib.compress(grid.values.astype("<f8").tobytes())).decode()},
-    }
+    return (
+        {name: getattr(problem, name) for name in _NUMBERS}
+        | _radio_to_json(problem)
+        | {
+            "fixed": [[node, *place] for node, place in problem.fixed.items()],
+            "region": shapely.geometry.mapping(site.shape),
+            "ground": {"crs": region.crs, "source_crs": region.source_crs}
+            if isinstance(region, Region)
+            else None,
+            "keep_out": site.keep_out and shapely.geometry.mapping(site.keep_out),
+            "density": grid
+            and {name: getattr(grid, name) for name in ("x", "y", *_EVENT_FACTS)}
+            | {"values": _packed(grid.values, "<f8")},
+        }
+    )
 
 
 def _problem_from_json(saved: dict[str, Any]) -> Problem:
@@ -133,12 +141,56 @@ def _problem_from_json(saved: dict[str, Any]) -> Problem:
         keep_out=saved["keep_out"] and shapely.geometry.shape(saved["keep_out"]),
         fixed={node: (x, y) for node, x, y in saved["fixed"]},
         **{name: saved[name] for name in _NUMBERS},
+        **(_radio_from_json(saved) if "radio" in saved else {}),
     )
 
 
 def _grid_from_json(saved: dict[str, Any]) -> Grid:
-    shape = len(saved["y"]) - 1, len(saved["x"]) - 1
-    pixels = checks.count("the density's number of pixels", shape[0] * shape[1], most=MAX_PIXELS)
-    packed = zlib.decompressobj().decompress(base64.b64decode(saved["values"]), 8 * pixels + 8)
-    values = np.frombuffer(packed, "<f8").reshape(shape)
+    values = _unpacked(saved["values"], "<f8", len(saved["y"]) - 1, len(saved["x"]) - 1)
     return Grid(saved["x"], saved["y"], values, *(saved[name] for name in _EVENT_FACTS))
+
+
+def _radio_to_json(problem: Problem) -> dict[str, Any]:
+    radio, terrain = problem.radio, problem.terrain
+    if radio is None:
+        return {}
+    return {
+        "radio": asdict(radio) | {"modes": [mode._asdict() for mode in radio.modes]},
+        "heights": list(problem.heights.items()),
+        "terrain": terrain
+        and {
+            "shape": terrain.elevations.shape,
+            "elevations": _packed(terrain.elevations, "<f4"),
+            "filled": None if terrain.filled is None else _packed(terrain.filled, "u1"),
+            "x": terrain.x,
+            "y": terrain.y,
+            "pixels": terrain.pixels,
+        },
+    }
+
+
+def _radio_from_json(saved: dict[str, Any]) -> dict[str, Any]:
+    radio, ground = saved["radio"], saved["terrain"]
+    return {
+        "radio": RealRadio(**radio | {"modes": [Mode(**mode) for mode in radio["modes"]]}),
+        "heights": dict(saved["heights"]),
+        "terrain": ground
+        and Terrain(
+            _unpacked(ground["elevations"], "<f4", *ground["shape"]),
+            ground["x"],
+            ground["y"],
+            ground["pixels"],
+            ground["filled"] and _unpacked(ground["filled"], "u1", *ground["shape"]),
+        ),
+    }
+
+
+def _packed(pixels: Any, kind: str) -> str:
+    return base64.b64encode(zlib.compress(pixels.astype(kind).tobytes())).decode()
+
+
+def _unpacked(text: str, kind: str, rows: int, columns: int) -> Any:
+    pixels = checks.count("rows", rows) * checks.count("columns", columns)
+    size = checks.count("a number of pixels", pixels, most=MAX_PIXELS) * np.dtype(kind).itemsize
+    packed = zlib.decompressobj().decompress(base64.b64decode(text), size + 8)
+    return np.frombuffer(packed, kind).reshape(rows, columns)

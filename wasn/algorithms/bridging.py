@@ -1,0 +1,181 @@
+"""Reaching sensors that cannot move: where the free FCs, and free sensors as relays, must go."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from wasn.algorithms.facility_location import best_few, fewest
+from wasn.checks import Floats, Ints
+from wasn.kernels.links import Radio
+from wasn.model.energy import between
+from wasn.model.site import Site
+from wasn.model.terrain import Terrain
+
+SPREAD, CROSSINGS = 1200, 2000  # The most places of each kind that are tried.
+INSIDE = 1 - 1e-9  # Of the range.
+TRIES, WORK = 40, 3e10  # Attempts with relays end at either; work is counted in multiplications.
+FAR = 10**6  # The number of relays that stands for no path.
+
+
+class Group(NamedTuple):
+    """The sensors, or the FCs. Each row is an antenna: x, y and height."""
+
+    fixed: Floats
+    places: Floats  # Where a free one may stand.
+    free: int
+
+
+def likely_places(
+    site: Site, terrain: Terrain | None, stations: Floats, reach: float, rng: np.random.Generator
+) -> Floats:
+    """Return allowed points from which to reach `stations`.
+
+    On open ground, any group of them that one point reaches is reached from a point where the rims
+    of two of their discs cross, or where one crosses the outline. Over terrain, heights are best.
+    """
+    spread = site.sample(8 * SPREAD, rng).reshape(SPREAD, 8, 2)
+    if terrain is not None:
+        close = rng.permutation(stations)[np.arange(SPREAD // 2) % len(stations), None]
+        radii = (
+            min(reach, math.sqrt(site.allowed.area)) * 0.3 * rng.random((SPREAD // 2, 1, 1)) ** 2
+        )
+        close = close + radii * rng.normal(size=(SPREAD // 2, 8, 2))
+        spread = np.vstack([spread, site.confine(close.reshape(-1, 2)).reshape(-1, 8, 2)])
+        peaks = spread[np.arange(len(spread)), terrain.at(spread).argmax(axis=1)]
+        return np.vstack([site.confine(stations), peaks])
+    found = [stations, spread[:, 0], *_on_rims(site, stations, INSIDE * reach, rng)]
+    return np.unique(site.confine(np.vstack(found)), axis=0)
+
+
+def _on_rims(site: Site, stations: Floats, reach: float, rng: np.random.Generator) -> list[Floats]:
+    from scipy.sparse.csgraph import minimum_spanning_tree
+    from scipy.spatial.distance import cdist
+
+    # The centre of the smallest enclosing circle settles one FC, unless it is not allowed there.
+    hull = shapely.multipoints(stations).convex_hull
+    rim = shapely.get_coordinates(shapely.minimum_bounding_circle(hull))
+    centre = (rim.min(axis=0) + rim.max(axis=0)) / 2 if len(rim) else stations[0]
+    discs = shapely.buffer(shapely.points(shapely.get_coordinates(hull)), reach, quad_segs=256)
+    common = shapely.intersection_all([*discs, site.allowed]).point_on_surface()
+
+    gaps = cdist(stations, stations)
+    pairs = rng.permutation(np.argwhere((gaps > 0) & (gaps <= 2 * reach)))[:CROSSINGS]
+    (a, b), gap = stations[pairs.T], gaps[tuple(pairs.T)][:, None]
+    aside = (b - a)[:, ::-1] * [-1, 1] * np.sqrt(np.maximum((reach / gap) ** 2 - 0.25, 0))
+    rings = shapely.buffer(shapely.points(rng.permutation(stations)[:200]), reach, quad_segs=64)
+    shore = shapely.intersection(shapely.boundary(rings), site.allowed.boundary)
+    tree = minimum_spanning_tree(gaps).tocoo()
+    stones = [
+        np.linspace(stations[i], stations[j], min(math.ceil(gaps[i, j] / reach), 200) + 1)[1:-1]
+        for i, j in zip(*tree.coords, strict=True)
+    ]
+    shore = rng.permutation(shapely.get_coordinates(shore))[: CROSSINGS // 4]
+    return [centre[None], shapely.get_coordinates(common), (a + b) / 2 + aside, shore, *stones]
+
+
+def bridge(
+    radio: Radio, relays: bool, sensors: Group, fcs: Group, rng: np.random.Generator
+) -> tuple[Ints, Ints]:
+    """Return the places for FCs and for relays that connect the most fixed sensors found.
+
+    FCs alone are a set cover, which is solved exactly over the places. If they are too few, relays
+    join the rest by Klein and Ravi's greedy method, from many choices of FCs.
+    """
+    n, nothing = len(sensors.fixed), np.empty(0, np.int64)
+    among = _linked(radio, sensors.fixed, sensors.fixed) if relays else np.eye(n, dtype=bool)
+    labels = _components(among)
+    served = np.isin(labels, labels[_linked(radio, fcs.fixed, sensors.fixed).any(axis=0)])
+    groups = np.unique(labels[~served])[:, None] == labels
+    serves = _product(_linked(radio, fcs.places, sensors.fixed), groups.T)
+    useful = np.sort(np.unique(np.packbits(serves, axis=1), axis=0, return_index=True)[1])
+    missed = np.where(serves[useful], 0.0, groups.sum(axis=1))
+    unserved = groups.sum(axis=1)[None].astype(float)
+    chosen = useful[best_few(missed, min(fcs.free, len(useful)), unserved, rng, tries=10)]
+    if fcs.free > 1 and not serves[chosen].any(axis=0).all() and serves.any(axis=0).all():
+        cover = useful[fewest(serves[useful])[0]]
+        chosen = cover if len(cover) <= fcs.free else chosen
+    if serves[chosen].any(axis=0).all() or not relays or sensors.free == 0:
+        return chosen, nothing
+
+    nodes = np.vstack([sensors.fixed, sensors.places])
+    links, to_fcs = (
+        _linked(radio, nodes, nodes).astype(np.float32),
+        _linked(radio, fcs.places, nodes),
+    )
+    rooted = _linked(radio, fcs.fixed, nodes).any(axis=0)
+    hops = _hops(links, np.pad(groups, [(0, 0), (0, len(nodes) - n)]))
+    needed = np.array([np.where(to_fcs, row, FAR).min(axis=1) for row in hops], dtype=float).T
+    given = np.where(rooted, hops, FAR).min(axis=1)[None].astype(float)
+    best, work = (math.inf, chosen, nothing), 0.0
+    for attempt in range(TRIES):
+        if attempt:  # Relays are shared, so the sums only hint at the best FCs.
+            noisy = needed ** rng.uniform(0.2, 1) * rng.uniform(1, 1.5, (len(needed), 1))
+            chosen = best_few(noisy, min(fcs.free, len(needed)), given, rng, tries=1)
+        reached = rooted | to_fcs[chosen].any(axis=0)
+        stranded, used, spent = _join(links, n, reached, sensors.free, rng if attempt else None)
+        best, work = min(best, (stranded, chosen, used), key=lambda it: it[0]), work + spent
+        if stranded == 0 or work > WORK:
+            break
+    return best[1], best[2]
+
+
+def _linked(radio: Radio, a: Floats, b: Floats) -> Any:
+    return between(radio, a[:, None], b) < np.inf
+
+
+def _components(links: Any) -> Ints:
+    from scipy.sparse.csgraph import connected_components
+
+    return connected_components(links, directed=False)[1]
+
+
+def _product(a: Any, b: Any) -> Any:
+    return np.asarray(a, dtype=np.float32) @ np.asarray(b, dtype=np.float32) > 0
+
+
+def _hops(links: Any, groups: Any) -> Ints:
+    """Return how many hops lead from each group of nodes to each node."""
+    hops, front, depth = np.where(groups, 0, FAR), groups, 0
+    while front.any():
+        front, depth = _product(front, links) & (hops == FAR), depth + 1
+        hops[front] = depth
+    return hops
+
+
+def _join(
+    links: Any, n: int, reached: Any, most: int, rng: np.random.Generator | None
+) -> tuple[int, Ints, float]:
+    """Add up to `most` relays, and return the sensors still stranded, the relays, and the work.
+
+    The first `n` nodes are the fixed sensors, and `reached` marks the nodes that an FC hears. Each
+    step adds the star of paths that joins the most groups for each of its relays.
+    """
+    used, work = np.arange(len(links)) < n, 0.0
+    while True:
+        labels = np.full(len(links), -1)
+        labels[used] = _components(links[np.ix_(used, used)])
+        root = used & np.isin(labels, labels[used & reached])
+        groups = np.unique(labels[used & ~root])[:, None] == labels
+        ended = int(groups[:, :n].sum()), np.flatnonzero(used[n:]), work
+        if len(groups) == 0 or used[n:].all():
+            return ended
+        # To the FCs, a node that they hear is one hop away.
+        from_root = _hops(links, (reached | root | _product(root, links))[None]) + 1 - root
+        hops = np.vstack([_hops(links, groups), from_root])
+        work += hops.size * len(links) * hops[hops < FAR].max()
+        order = hops.argsort(axis=0, kind="stable")
+        relays = 1 + (np.take_along_axis(hops, order, axis=0) - 1).cumsum(axis=0)[1:]
+        price = relays / np.arange(1, len(hops))[:, None]
+        price *= 1 if rng is None else rng.uniform(1, 1.4, len(links))
+        price[(relays > most - used[n:].sum()) | used] = np.inf
+        if price.min() == np.inf:
+            return ended
+        joined, centre = np.unravel_index(price.argmin(), price.shape)
+        for row in hops[order[: joined + 2, centre]]:
+            node = centre
+            used[node] = True
+            while row[node] > 1:
+                node = ((row == row[node] - 1) & (links[node] > 0)).argmax()
+                used[node] = True

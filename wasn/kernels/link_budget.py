@@ -1,0 +1,102 @@
+"""The loss and the energy of a real radio's link."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wasn.checks import Floats
+from wasn.kernels.compiling import helper, in_parallel, inlined, kernel
+from wasn.kernels.terrain_profiles import Antenna, Ground, diffraction, elevation
+
+TABLE_STEP = 0.01  # dB between the rows of Budget.energies.
+LINKS_PER_THREAD = 2000
+
+
+class Budget(NamedTuple):
+    """A real radio on its ground, in the form that the kernels read. Losses are in dB."""
+
+    wavelength: float
+    exponent: float
+    extra_loss: float
+    most_loss: float  # A link with more has a negative margin, and does not exist.
+    least_loss: float
+    energies: Floats  # The sender's mean energy per bit at least_loss, and at each step above it.
+    heights: Floats  # Of each node's antenna.
+    ground: Ground
+
+
+@inlined
+def open_loss(budget: Budget, squared: float) -> float:
+    """Return the loss over a squared distance with nothing in the way. It is never below free
+    space's, and distances under 1 m count as 1 m.
+    """
+    decades = math.log10(max(squared, 1.0)) / 2
+    at_one_metre = 20 * math.log10(4 * math.pi / budget.wavelength)
+    return at_one_metre + max(10 * budget.exponent * decades + budget.extra_loss, 20 * decades)
+
+
+@inlined
+def energy_at(budget: Budget, loss: float) -> float:
+    """Return the sender's energy per bit at this loss, which is infinite if the link fails."""
+    if loss > budget.most_loss:
+        return np.inf
+    at = min(max((loss - budget.least_loss) / TABLE_STEP, 0.0), len(budget.energies) - 1.5)
+    row = int(at)
+    return budget.energies[row] + (at - row) * (budget.energies[row + 1] - budget.energies[row])
+
+
+@helper
+def link_loss(budget: Budget, a: Antenna, b: Antenna, limit: float) -> tuple[float, float, float]:
+    """Return a link's loss, the terrain's part of it, and how far from a to b the obstacle is.
+
+    The loss is exact up to `limit`, and the same to the last digit in both directions.
+    """
+    loss = open_loss(budget, (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2)
+    if loss > limit:
+        return loss, 0.0, 0.5
+    turned = a[0] > b[0] or (a[0] == b[0] and a[1] > b[1])
+    first, second = (b, a) if turned else (a, b)
+    extra, where = diffraction(budget.ground, budget.wavelength, first, second, limit + 1 - loss)
+    return loss + extra, extra, 1 - where if turned else where
+
+
+@inlined
+def link_energy(budget: Budget, a: Antenna, b: Antenna) -> float:
+    """Return the sender's energy per bit from one antenna to another."""
+    return energy_at(budget, link_loss(budget, a, b, budget.most_loss)[0])
+
+
+def links(budget: Budget, starts: Floats, ends: Floats, limit: float) -> Floats:
+    """Return, on a new first axis, the energy and the three figures of `link_loss`.
+
+    `starts` and `ends` are arrays of antennas, with up to two axes more, that broadcast together.
+    """
+    shape = np.broadcast_shapes(starts.shape, ends.shape)[:-1]
+    grid = (1, 1, *shape)[-2:]
+    starts, ends = (np.broadcast_to(antennas, (*grid, 3)) for antennas in (starts, ends))
+    found = np.empty((4, *grid))
+    in_parallel(
+        lambda part, parts: _links(budget, starts, ends, float(limit), part, parts, found),
+        min(grid[0], found[0].size // LINKS_PER_THREAD),
+    )
+    return found.reshape(4, *shape)
+
+
+@kernel
+def _links(
+    budget: Budget, starts: Floats, ends: Floats, limit: float, part: int, parts: int, found: Floats
+) -> None:
+    for i in range(part, starts.shape[0], parts):
+        for j in range(starts.shape[1]):
+            a = starts[i, j, 0], starts[i, j, 1], starts[i, j, 2]
+            b = ends[i, j, 0], ends[i, j, 1], ends[i, j, 2]
+            found[1, i, j], found[2, i, j], found[3, i, j] = link_loss(budget, a, b, limit)
+            found[0, i, j] = energy_at(budget, found[1, i, j])
+
+
+@kernel
+def elevations(ground: Ground, points: Floats, found: Floats) -> None:
+    """Fill in the ground's height at each point."""
+    for i in range(len(points)):
+        found[i] = elevation(ground, points[i, 0], points[i, 1])

@@ -1,0 +1,33 @@
+"""How well a real radio's links hold, and what is in their way."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wasn.checks import Floats, InputError, Ints
+from wasn.kernels import link_budget
+from wasn.model.energy import antennas
+from wasn.model.network import Network
+from wasn.model.problem import Problem
+
+
+class Margins(NamedTuple):
+    """One value for each link."""
+
+    margin: Floats  # The dB to spare at the radio's reliability; below 0, the link fails.
+    loss: Floats
+    diffraction: Floats  # The terrain's part of the loss.
+    obstacle: Floats  # x and y of the ground that is most in the way, if there is any diffraction.
+
+
+def margins(problem: Problem, positions: Floats, senders: Ints, targets: Ints) -> Margins:
+    """Measure these links, whether they hold or not. `senders` and `targets` may broadcast."""
+    radio = Network.of(problem).radio
+    if radio.budget is None:
+        raise InputError("only a real radio's links have a margin: see read_radio")
+    if problem.terrain is not None:
+        problem.terrain.require_under("a node", positions)
+    at = antennas(radio, positions)
+    _, loss, diffraction, along = link_budget.links(radio.budget, at[senders], at[targets], np.inf)
+    obstacle = positions[senders] + along[..., None] * (positions[targets] - positions[senders])
+    return Margins(radio.budget.most_loss - loss, loss, diffraction, obstacle)

@@ -1,0 +1,173 @@
+"""A radio that can be bought: its modes, its site's path loss, and what a link costs it.
+
+    loss = free-space loss at 1 m + 10 exponent log10(distance / 1 m) + extra loss + diffraction
+
+The rest of the model meets all this at one point, the energy of a link.
+"""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wasn import checks
+from wasn.checks import Floats, InputError, Ints
+from wasn.kernels.link_budget import TABLE_STEP, Budget
+from wasn.kernels.terrain_profiles import NO_GROUND
+from wasn.model.terrain import Terrain
+
+SPEED_OF_LIGHT = 299_792_458.0
+TAILS = 6  # Standard deviations of shadowing, beyond which the energy no longer changes.
+
+# The least and the most of each number. Beyond these, the units are probably wrong.
+BOUNDS = {
+    "frequency": (1e6, 1e11),
+    "exponent": (0.5, 8),
+    "extra_loss": (-100, 200),
+    "shadowing": (0, 30),
+    "reliability": (0.5, 0.999999),
+    "sensor_height": (0.01, 10_000),
+    "gateway_height": (0.01, 10_000),
+    "receive_energy": (0, 1e6),
+    "idle_power": (0, 1e6),
+    "duty_cycle": (1e-9, 1),
+}
+
+
+class Mode(NamedTuple):
+    """One way to send a packet."""
+
+    name: str
+    power: float  # dBm, with the gains of both antennas.
+    sensitivity: float  # dBm.
+    airtime: float  # Seconds.
+    energy: float  # Joules, for all that one packet costs its sender.
+
+
+@dataclass(frozen=True)
+class RealRadio:
+    """A radio and how it is used on a site, as `wasn.read_radio` returns it. Units are SI and dB.
+
+    Attributes
+    ----------
+    modes : a sender uses the cheapest that gets a packet through.
+    payload : the bytes of data in a packet.
+    interval : each sensor reports this often. If None, the traffic is the problem's `kappa`.
+    relays : whether sensors pass on each other's packets, each for `receive_energy` more.
+    idle_power : what every sensor draws all the time, asleep or listening.
+    exponent, extra_loss, shadowing : the site's path loss, and its standard deviation.
+    reliability : the least chance that a link works. A link with less does not exist.
+    sensor_height, gateway_height : of the antennas, above the ground.
+    duty_cycle, channels : the share of time that a node may send, and a gateway's channels.
+    """
+
+    name: str
+    frequency: float
+    modes: tuple[Mode, ...]
+    _: KW_ONLY
+    payload: int = 20
+    interval: float | None = 900.0
+    relays: bool = False
+    receive_energy: float = 0.0
+    idle_power: float = 0.0
+    exponent: float = 2.7
+    extra_loss: float = 0.0
+    shadowing: float = 6.0
+    reliability: float = 0.95
+    sensor_height: float = 2.0
+    gateway_height: float = 10.0
+    duty_cycle: float = 1.0
+    channels: int | None = None
+
+    def __post_init__(self) -> None:
+        checked = vars(self)
+        for name, (least, most) in BOUNDS.items():
+            checked[name] = checks.between(name, getattr(self, name), least, most)
+        checked["payload"] = checks.count("payload", self.payload)
+        if self.interval is not None:
+            checked["interval"] = checks.between("interval", self.interval, 1e-3, 1e9)
+        if self.channels is not None:
+            checked["channels"] = checks.count("channels", self.channels)
+        checked["modes"] = tuple(
+            Mode(
+                str(name),
+                checks.between(f"the power of mode {name!r}", power, -100, 100),
+                checks.between(f"the sensitivity of mode {name!r}", sensitivity, -200, 0),
+                checks.number(f"the airtime of mode {name!r}", airtime),
+                checks.between(f"the energy of mode {name!r}", energy, 1e-15, 1e6),
+            )
+            for name, power, sensitivity, airtime, energy in self.modes
+        )
+        if not self.modes:
+            raise InputError(f"the radio {self.name!r} must have at least one mode")
+
+    def __repr__(self) -> str:
+        return f"RealRadio({self.name!r}, {self.frequency / 1e6:g} MHz, {len(self.modes)} modes)"
+
+    @property
+    def wavelength(self) -> float:
+        """In metres."""
+        return SPEED_OF_LIGHT / self.frequency
+
+    @cached_property
+    def ladder(self) -> tuple[Mode, ...]:
+        """The modes worth using, cheapest first: each bears more loss than the one before."""
+        kept: list[Mode] = []
+        for mode in sorted(self.modes, key=lambda mode: (mode.energy, -_bears(mode))):
+            if not kept or _bears(mode) > _bears(kept[-1]):
+                kept.append(mode)
+        return tuple(kept)
+
+    @property
+    def fade_margin(self) -> float:
+        """The dB set aside for shadowing, so that a link works with the chance `reliability`."""
+        return NormalDist().inv_cdf(self.reliability) * self.shadowing
+
+    @property
+    def most_loss(self) -> float:
+        """The loss at which a link's margin is 0."""
+        return _bears(self.ladder[-1]) - self.fade_margin
+
+    @property
+    def reach(self) -> float:
+        """The longest link with nothing in the way."""
+        spare = self.most_loss - 20 * math.log10(4 * math.pi / self.wavelength)
+        return 10 ** min((spare - self.extra_loss) / (10 * self.exponent), spare / 20)
+
+    def modes_at(self, losses: Floats) -> Ints:
+        """Return where in `ladder` the cheapest mode is that holds at each loss, or the last."""
+        bears = [_bears(mode) for mode in self.ladder[:-1]]
+        return np.searchsorted(bears, losses + self.fade_margin)
+
+    def mean(self, quantity: str, losses: Floats) -> Floats:
+        """Return a packet's "energy" or "airtime" at each loss, averaged over the shadowing.
+
+        A device picks its mode after it meets the shadowing, and the last one if none will do.
+        """
+        from scipy.special import ndtr
+
+        total = np.full(np.shape(losses), getattr(self.ladder[0], quantity))
+        for mode, dearer in zip(self.ladder, self.ladder[1:], strict=False):
+            over = losses - _bears(mode)
+            fails = ndtr(over / self.shadowing) if self.shadowing else over > 0
+            total += fails * (getattr(dearer, quantity) - getattr(mode, quantity))
+        return total
+
+    @cached_property
+    def _table(self) -> tuple[float, Floats]:
+        least = _bears(self.ladder[0]) - TAILS * self.shadowing - 1
+        losses = np.arange(least, _bears(self.ladder[-1]) + 1, TABLE_STEP)
+        return least, self.mean("energy", losses) / (8 * self.payload)
+
+    def budget(self, terrain: Terrain | None, heights: Any = ()) -> Budget:
+        """Return the radio as the kernels read it, for nodes with antennas at these heights."""
+        path = self.wavelength, self.exponent, self.extra_loss, self.most_loss
+        ground = NO_GROUND if terrain is None else terrain.ground
+        return Budget(*path, *self._table, np.array(heights, dtype=np.float64), ground)
+
+
+def _bears(mode: Mode) -> float:
+    return mode.power - mode.sensitivity
