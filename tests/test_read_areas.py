@@ -123,7 +123,8 @@ def test_a_folder_holds_its_subfolders(tmp_path):
     text = f"<kml><Document><Folder><name>Farm</name>{mark(FIELD)}{inner}</Folder></Document></kml>"
     for file in (write(tmp_path / "a.kml", text), zipped(tmp_path / "a.kmz", {"doc.kml": text})):
         with warns("merged the layers Farm, Farm/Ponds"):
-            assert read_region(file, "farm").shape.area == approx(true_area(FIELD | OTHER))
+            read_region(file)
+        assert read_region(file, "farm").shape.area == approx(true_area(FIELD | OTHER))
         for name in ("Ponds", "Farm/Ponds"):
             assert read_region(file, name).shape.area == approx(true_area(OTHER))
 

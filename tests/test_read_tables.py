@@ -97,6 +97,8 @@ def test_stray_quotes_swallow_no_row(tmp_path, separator, cells, names):
         "lat,lon\n33d30m36s S,70-36-36W",
         "lat,lon\n33 deg 30' 36.00\" S,70° 36.6\u2032 W",
         "lat,lon\n-33d 30m 36s,-70d36m36s",
+        "Latitude (deg min sec),Longitude (EW)\n-33 30 36,W70 36 36",
+        "DECIMALLATITUDE,DECIMALLONGITUDE\n-33\uff0e51,-70.61",
         "lat,lon,lat_error,long_name\n-33.51,-70.61,5,a",
     ],
 )
@@ -122,9 +124,18 @@ def test_doubtful_angles_are_refused(tmp_path, chile, text, message):
         read_nodes(write(tmp_path / "a.csv", text), chile)
 
 
-def test_a_column_of_aspects_moves_nothing(tmp_path, farm):
-    with warns("if 'aspect' holds hemispheres"):
-        found = read_nodes(write(tmp_path / "a.csv", "lat,lon,aspect\n50.001,10.001,S"), farm)
+@pytest.mark.parametrize(
+    ("text", "warned"),
+    [
+        ("lat,lon,aspect\n50.001,10.001,S", "aspect"),
+        ("lat,lon,fixed,wind\n50.001,10.001,N,W", "wind"),
+        ("Mast's lat,Mast's lon,hemlock\n50.001,10.001,yes", None),
+        ("Lat (d m s),Lon (d m s)\n50 0 3,10 0 3", None),
+    ],
+)
+def test_other_letters_move_nothing(tmp_path, farm, text, warned):
+    with warns(*[f"if '{warned}' holds hemispheres"] * bool(warned)):
+        found = read_nodes(write(tmp_path / "a.csv", text), farm)
     assert shapely.contains_xy(farm.shape, *found.T).all()
 
 
@@ -153,6 +164,7 @@ def test_names_in_other_places(tmp_path, farm):
     points = shapely.points([10.001, 10.002], 50.001)
     for file in (
         write(tmp_path / "a.csv", "Pegel,lon,lat\n7,10.001,50.001\n9,10.002,50.001"),
+        write(tmp_path / "b.csv", "lon,lat,Station\n10.001,50.001,7.0\n10.002,50.001,9.0"),
         layer(tmp_path / "a.gpkg", points, Station=[7, 9]),
         layer(tmp_path / "a.shp", points, stn_id=[7.0, 9.0]),
     ):
@@ -182,6 +194,10 @@ def test_a_number_sign_starts_a_name_or_a_comment(tmp_path, cells, names):
     file = write(tmp_path / "a.csv", "name,x,y\n" + "".join(f"{cell},1,2\n" for cell in cells))
     with warns(*["marked as comments, at line 3"] * (len(names) < len(cells))):
         assert read_layout(file, YARD).names == names
+
+
+def test_accents_are_joined_to_their_letters(tmp_path):
+    assert read_layout(write(tmp_path / "a.csv", "name,x,y\nSa\u0303o,1,2"), YARD).names == ("São",)
 
 
 def test_rows_above_the_header_are_named(tmp_path):

@@ -7,20 +7,22 @@ import numpy as np
 import shapely
 
 from wasn.checks import Floats, InputError
-from wasn.files import georeferencing, projection
+from wasn.files import georeferencing, local_files, projection
 from wasn.files.columns import UNITS, words
 from wasn.files.features import Features, parts, warn_of_surprises
 from wasn.files.georeferencing import Frame
 from wasn.files.local_files import warn
 from wasn.files.names import warn_left_out
 from wasn.files.projection import LOCAL, WGS84
-from wasn.model.region import Region, Shape, polygonal
+from wasn.model.region import MAX_VERTICES, Region, Shape, polygonal
 
 _NEARLY = 0.1  # A path is closed if its gaps are at most this share of its box's diagonal.
 _SIDES = 256  # Of the polygon around a circle, which is larger by 0.005%.
 
 
-def read_areas(features: Features, crs: Any, region: Region | None) -> tuple[list[Shape], Frame]:
+def read_areas(
+    features: Features, crs: Any, region: Region | None, picked: Any = None
+) -> tuple[list[Shape], Frame]:
     """Return valid polygons in their frame's CRS, and the frame. All other shapes are named."""
     table = features.table
     points, point_rows = parts(features.geometries, 0)
@@ -40,12 +42,13 @@ def read_areas(features: Features, crs: Any, region: Region | None) -> tuple[lis
     closed = gaps >= 0
     polygons = np.array([*polygons, *map(shapely.Polygon, loops)], dtype=object)
     if not len(polygons) and not circular.any():
+        what = table.name if picked is None else f"feature {picked!r} of {table.name}"
         if len(points):
             raise InputError(
-                f"{table.name} holds points but no polygon; give an outline, a column 'radius', "
+                f"{what} holds points but no polygon; give an outline, a column 'radius', "
                 "or use the points' hull"
             )
-        raise InputError(f"{table.name} holds no polygon or closed line; give an outline")
+        raise InputError(f"{what} holds no polygon or closed line; give an outline")
     frame = georeferencing.frame_of(features, np.r_[polygons, points[circular]], crs, region)
     warn_of_surprises(
         features, np.r_[rows, line_rows[closed], point_rows[circular]], "pick one with feature"
@@ -77,6 +80,7 @@ def radii_of(features: Features, rows: np.ndarray) -> Floats:
 
 def circles(centres: Floats, radii: Floats, crs: str) -> np.ndarray:
     """Return polygons around circles on the ground, in `crs`, which the centres are in."""
+    local_files.limit("the list of circles", _SIDES * len(radii), MAX_VERTICES, "vertices")
     angles = np.linspace(0, 360, _SIDES, endpoint=False)
     reach, angles = np.broadcast_arrays(radii[:, None] / np.cos(np.pi / _SIDES), angles)
     if crs == LOCAL:

@@ -20,7 +20,7 @@ _FILLER = re.compile(
 )
 _MINUTES, _SECONDS = {"m", "min", "mins", "minutes"}, {"s", "sec", "secs", "seconds"}
 _SIDE = {"h", "hem", "hemi", "hemisphere", "ref", "dir", "direction", "ns", "ew"}
-_NOT_A_COORDINATE = (_MINUTES | _SECONDS) - {"m", "s"} | {"name", "error", "accuracy"}
+_PARTS = (_MINUTES | _SECONDS) - {"s"}
 _SUFFIX = re.compile(r"(orth|outh|ast|est)(ern)?|\W")  # What follows the N, S, E or W.
 
 
@@ -33,8 +33,9 @@ def axes(titles: Iterable[str]) -> dict[str, list[str]]:
         for axis, spellings in _AXES.items():
             angle = axis in ("lon", "lat")  # These may have more words: 'GPS latitude', 'site_lat'.
             if plain & set(spellings.split()) and len(plain) <= (4 if angle else 1):
-                rank = 2 if angle and said & (_SIDE | {"m"}) else int(len(plain) > 1)
-                if not said & _NOT_A_COORDINATE:
+                lesser = said & _SIDE or (said & _PARTS and not said & {"d", "deg", "degrees"})
+                rank = 2 if angle and lesser else int(len(plain) > 1)
+                if not said & {"name", "error", "accuracy"}:
                     ranked.setdefault(axis, {}).setdefault(rank, []).append(title)
     found = {axis: ranks[min(ranks)] for axis, ranks in ranked.items()}
     pairs = [pair for pair in (("lon", "lat"), ("x", "y")) if set(pair) <= set(found)]
@@ -55,16 +56,22 @@ def coordinates(table: Table, pair: list[list[str]], lonlat: bool) -> Floats:
     )
     if not lonlat and (np.abs(xy) > 360).any():
         return xy
-    sides = [_side_column(table, "lon", "ew"), _side_column(table, "lat", "ns")]
+    sides = [_side_column(table, *each) for each in (("lon", "ew"), ("lat", "ns"))]
+    order = list(table.columns)
+    paired = all(
+        side and abs(order.index(side) - order.index(column)) == 1
+        for (side, _), (column,) in zip(sides, pair, strict=True)
+    )
     for values, (column,), axis, letters, (side, sure) in zip(
         xy.T, pair, ("lon", "lat"), ("ew", "ns"), sides, strict=True
     ):
         said = set(words(column))
+        said -= {"s"} if said & _MINUTES else set()  # As in 'Latitude (d m s)'.
         if not any("max" in title for title in _about(table, axis).values()):
             _add_minutes(table, values, column, axis)
         if {_SUFFIX.sub("", word) for word in said} & set(letters) == {letters[1]} and lonlat:
             values *= 1 if not (values > 0).any() else -1  # 'Longitude (W)' may have its signs.
-        if side and (sure or (sides[0][0] and sides[1][0])):
+        if side and (sure or paired):
             _apply_side(table, values, side, letters)
         elif side and lonlat and letters[1] in _letters(table, side):
             warn(f"{table.name}: if {side!r} holds hemispheres, rename it '{axis} hemisphere'")
@@ -101,12 +108,14 @@ def _side_column(table: Table, axis: str, letters: str) -> tuple[str | None, boo
     about = _about(table, axis)
     for column in table.columns:
         said, cells = words(column), set(_letters(table, column, 200)) - {""}
-        if any(map(str.isdigit, cells)):
+        if re.search(r"\d", "".join(cells)):
             continue
         initials = "".join(_SUFFIX.sub("", word) for word in said)
         if initials in (letters, letters[::-1]) or (column in about and _SIDE & set(said)):
             return column, True
-        if any(word.startswith("hem") for word in said) and set("".join(cells)) & set(letters):
+        if any(re.match("hemi?$|hemis", word) for word in said) and set("".join(cells)) & set(
+            letters
+        ):
             return column, True
         if cells and cells <= set(letters) and (not found[0] or letters[1] in cells):
             found = column, column in about or not said

@@ -12,6 +12,7 @@ import numpy as np
 from wasn.checks import Floats, InputError, listing
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
+_LOOKALIKES = str.maketrans("\u2212\uff0d\uff0e", "--.")
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d+|\.)?|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'\u2019\s])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234: near one, or over a thousand?
@@ -36,7 +37,8 @@ def fold(text: str) -> str:
 def words(title: str) -> list[str]:
     """Return the words of a column's title, such as gps and latitude for 'GPSLatitude'."""
     spaced = re.sub(r"(?<=[a-zA-Z])(?=[A-Z][a-z]{2})|(?<=[a-z])(?=[A-Z]+$|Id$)", " ", title[:80])
-    return re.findall(r"[a-z]+", fold(spaced))
+    spaced = re.sub(r"(?=latitude|longitude)|['\u2019]s\b", " ", fold(spaced))
+    return re.findall(r"[a-z]+", spaced)
 
 
 def unit_of(title: str) -> float | None:
@@ -46,7 +48,7 @@ def unit_of(title: str) -> float | None:
 
 def spelled(cell: str) -> tuple[float, str] | None:
     """Return the number in `cell` and its decimal mark ('' for none), or None if it is text."""
-    cell = cell.replace("\u2212", "-")
+    cell = cell.translate(_LOOKALIKES)
     if not _PLAIN.fullmatch(cell):
         grouped = _GROUPED.fullmatch(cell)
         if not grouped:
@@ -70,7 +72,7 @@ def _group_marks(cells: Iterable[str]) -> set[str]:
 
 def _angle(cell: str, letters: str) -> float | None:
     """Return the degrees in text such as 7.5 W, 51°44'49"N or N51 44.817."""
-    match = _ANGLE.fullmatch(re.sub(r"(m\s*[\d.]+)s", r"\1", cell.replace("\u2212", "-")))
+    match = _ANGLE.fullmatch(re.sub(r"(m\s*[\d.]+)s", r"\1", cell.translate(_LOOKALIKES)))
     if not match or (match[1] and match[5]) or match[1] + match[5].upper() not in f"+-{letters}":
         return None
     parts = [float(part.replace(",", ".")) for part in match.group(2, 3, 4) if part]

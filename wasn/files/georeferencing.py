@@ -59,14 +59,20 @@ def surroundings(region: Region, margin: float) -> Bounds:
 def frame_of(features: Features, shapes: np.ndarray, crs: Any, region: Region | None) -> Frame:
     """Decide how to read `shapes`, from `features`: a site's own outline, or things on `region`."""
     frame = _frame_of(features, shapes, crs, region)
-    if frame.crs not in (LOCAL, WGS84):
-        middle = np.median(frame.ordered(shapely.get_coordinates(shapes)), axis=0)
-        if doubt := projection.datum_doubt(frame.crs, *middle):
-            warn(
-                f"{features.table.name}: the shift from its datum to WGS 84 is uncertain, so "
-                f"positions may be off by {doubt}; give a crs with a better known datum"
-            )
+    if frame.crs != LOCAL:
+        warn_of_datum(
+            features.table.name, frame.ordered(shapely.get_coordinates(shapes)), frame.crs
+        )
     return frame
+
+
+def warn_of_datum(name: str, xy: Floats, crs: str) -> None:
+    """Warn if it is not well known where these points are on WGS 84."""
+    if crs != WGS84 and len(xy) and (doubt := projection.datum_doubt(crs, *np.median(xy, axis=0))):
+        warn(
+            f"{name}: the shift from its datum to WGS 84 is uncertain, so positions may be off by "
+            f"{doubt}; give a crs with a better known datum"
+        )
 
 
 def _flat(features: Features, crs: str) -> Frame:

@@ -30,7 +30,8 @@ _ZIPPED = (
 )
 _NO_DATA = re.compile(  # Parts of other files, styles, pictures and documentation.
     r"(?i).*\.(shx|dbf|prj|cpg|cst|sb[nx]|q..|.*-wal|.*-shm|csvt|tfw|tifw|wld|ovr|xml|lyr|sld"
-    r"|png|jpe?g|gif|svg|pdf|html?|md|docx?)|(read|licen|copy|citat|rights|meta|.*version)[^.]*(.txt)?"
+    r"|png|jpe?g|gif|svg|pdf|html?|md|docx?)"
+    r"|(read(.?me[^.]*)?|(licen|copy|citat|rights|meta)[^.]*|.*version)(.txt)?"
 )
 _SIGNATURES = {
     "shapefile": rb"\x00\x00\x27\x0a",

@@ -13,7 +13,7 @@ from wasn.files import georeferencing
 from wasn.files.columns import UNITS, Table, fold, words
 from wasn.files.features import Features
 from wasn.files.local_files import warn
-from wasn.files.names import IDS, node_names
+from wasn.files.names import IDS, labels, node_names
 from wasn.files.vectors import read_features
 from wasn.model.region import Region
 
@@ -93,7 +93,7 @@ def layout_of(features: Features, site: Region, crs: Any, name_column: str | Non
     """Return the nodes among `features`."""
     table, (positions, rows) = features.table, _positions(features, crs, site)
     column = table.find(*IDS) or table.key
-    ids = tuple(np.array(table.text(column))[rows].tolist()) if column else ("",) * len(rows)
+    ids = tuple(np.array(labels(table, column))[rows].tolist()) if column else ("",) * len(rows)
     names = node_names(table, rows.tolist(), name_column)
     return Layout(
         positions, _roles(table, rows), _fixed(table, rows), names, heights(table, rows), ids
@@ -137,7 +137,7 @@ def _positions(features: Features, crs: Any, site: Region) -> tuple[Floats, np.n
 
 def _cells(table: Table, column: str, rows: np.ndarray) -> list[str]:
     cells = table.text(column)
-    return [fold(cells[row]) for row in rows]
+    return [fold(cells[row]).rstrip(".") for row in rows]
 
 
 def _roles(table: Table, rows: np.ndarray) -> NDArray[np.bool_]:

@@ -52,7 +52,8 @@ def read_region(path: Any, feature: int | str | None = None, crs: Any = None) ->
                 f"{name} is a list of vertices, with no features to pick; omit feature"
             )
         features = features.only(pick(features, feature))
-    valid, frame = areas.read_areas(features, crs, None)
+        features.table.columns.pop("layer", None)  # Merging what was asked for is no surprise.
+    valid, frame = areas.read_areas(features, crs, None, feature)
     if frame.crs == LOCAL:
         return _region(features, polygonal(shapely.union_all(valid)), None, None)
     local = _local_crs(features, shapely.get_coordinates(valid), frame.crs)

@@ -82,7 +82,7 @@ def _bare_wkt(name: str, text: str) -> Features | None:
 
 
 def _wkt_column(table: Table, column: str) -> Features:
-    cells = table.text(column)
+    cells = [cell.replace("\xa0", " ") for cell in table.text(column)]
     local_files.limit(table.name, sum(cell.count(",") for cell in cells), MAX_VERTICES, "vertices")
     del table.columns[column]
     codes = {match[1] for cell in cells if (match := tables.WKT.match(cell))} - {None, "0"}

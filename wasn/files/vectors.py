@@ -14,6 +14,7 @@ from wasn.checks import LARGEST_COORDINATE, InputError
 from wasn.files import gdal_formats, local_files, projection, table_features
 from wasn.files.features import Features, Layers, from_records
 from wasn.files.geojson import read_geojson
+from wasn.files.georeferencing import warn_of_datum
 from wasn.files.kml import read_kml
 from wasn.files.objects import from_object
 from wasn.files.workbooks import read_workbook
@@ -102,7 +103,10 @@ def _joined(name: str, layers: Layers) -> Features:
     records, origins = [], []
     for title, layer in layers.items():
         shapes, table, system = layer.geometries, layer.table, systems[title]
-        geometries.extend(projection.to_lonlat(shapes, system) if mixed and system else shapes)
+        if mixed and system:
+            warn_of_datum(f"{title} of {name}", shapely.get_coordinates(shapes), system)
+            shapes = projection.to_lonlat(shapes, system)
+        geometries.extend(shapes)
         table.name = title
         for row in range(len(shapes)):
             record = {key: cells[row] for key, cells in table.columns.items()}

@@ -1,6 +1,7 @@
 """Nodes that are already there: which index each gets, and which stay where they are."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -86,7 +87,8 @@ def _chosen(fix: Any, there: Layout, names: tuple[str, ...], is_fc: Any) -> Any:
         fix = [word.strip() for word in fix.split(",")]
     chosen = np.zeros(len(names), dtype=bool)
     for word in map(str, [fix] if isinstance(fix, str) or not isinstance(fix, Iterable) else fix):
-        named = np.array([name == word for name in names], dtype=bool)
+        spellings = (word, unicodedata.normalize("NFC", word))
+        named = np.array([name in spellings for name in names], dtype=bool)
         keyed = np.array([key == word != "" for key in ids], dtype=bool)
         matches = named if named.any() else groups.get(word.lower(), keyed)
         if not matches.any():
