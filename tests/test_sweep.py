@@ -142,7 +142,7 @@ def test_workers_are_reused_and_keep_to_one_thread_with_no_bars():
 
 
 @pytest.mark.parametrize("guard", ["contextlib.nullcontext()", "threading.Lock()"])
-def test_workers_run_the_users_module(tmp_path, monkeypatch, guard):
+def test_workers_run_the_users_module_and_need_no_streams(tmp_path, monkeypatch, guard):
     (tmp_path / "own_module.py").write_text(f"""
 import contextlib, threading, wasn
 SEED, GUARD = 1, {guard}
@@ -151,6 +151,8 @@ def run(problem, seed):
         return wasn.rl(problem, seed=SEED)
 """)
     monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "stdout", None)  # The new path needs new workers, as under pythonw.
+    monkeypatch.setattr(sys, "stderr", None)
     module = importlib.import_module("own_module")
     if "Lock" not in guard:  # It can be copied, so changes made since its import count too.
         module.SEED = 2

@@ -1,6 +1,7 @@
 """Spreading tasks over local worker processes, or over any `concurrent.futures` executor."""
 
 import functools
+import io
 import multiprocessing
 import os
 import pickle
@@ -11,7 +12,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from types import ModuleType
@@ -114,6 +115,10 @@ def spread(
         )
         return pool.submit(function, *arguments(task))
 
+    streams = ExitStack()  # Under pythonw there are none, but loky flushes them to start a worker.
+    for stream, redirect in ((sys.stdout, redirect_stdout), (sys.stderr, redirect_stderr)):
+        if stream is None:
+            streams.enter_context(redirect(io.StringIO()))
     try:
         lost = []
         with closing(_outcomes(submit, tasks, 2 * size)) as groups:
@@ -126,6 +131,8 @@ def spread(
         if pool is not None:
             pool.shutdown(kill_workers=True)
         raise
+    finally:
+        streams.close()
 
 
 def _outcomes(submit: Callable[[Any], Future[Any]], tasks: Iterable[Any], most: int) -> Outcomes:
