@@ -108,6 +108,8 @@ def test_a_sigma_column_makes_a_mixture(tmp_path):
     assert grid == density.discretise(GaussianMixture([(30, 30), (70, 60)], [4, 5], [1, 3]), YARD)
     with pytest.raises(InputError, match="bandwidth only smooths event points"):
         read_density(file, YARD, bandwidth=3)
+    with warns("line 3: a hot spot that does not reach the region"):
+        read_density(write(file, "x,y,sigma\n30,30,4\n700,60,5\n"), YARD)
 
 
 def test_objects_work_as_files_do(tmp_path):
@@ -201,7 +203,8 @@ def test_bad_counts(counts, options, message):
 
 def notes(file, *bands):
     body = "".join(f'<PAMRasterBand band="{k}">{b}</PAMRasterBand>' for k, b in enumerate(bands, 1))
-    write(file.with_name(file.name + ".aux.xml"), f"<PAMDataset>{body}</PAMDataset>")
+    text = f'<?xml version="1.0" encoding="UTF-16"?>\n<PAMDataset>{body}</PAMDataset>'
+    write(file.with_name(file.name + ".aux.xml"), text, "utf-16")
     return file
 
 

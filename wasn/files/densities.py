@@ -217,4 +217,5 @@ def _mixture(
     reaches = shapely.dwithin(shape, shapely.points(means), _REACH * sigmas)
     if not (reaches & (weights > 0)).any():
         raise InputError(f"{table.name} has no mass in the region: no hot spot reaches it")
+    warn_left_out(table, rows[~reaches], "a hot spot that does not reach the region")
     return discretise(GaussianMixture(means, sigmas, weights), shape)

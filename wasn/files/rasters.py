@@ -69,22 +69,20 @@ class Raster:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="wasn-raster")))
         copy = folder / {"GTiff": "grid.tif", "AAIGrid": "grid.asc"}.get(kind or "", _tile(file))
 
-        def beside(name: str, *endings: str) -> str:
-            found = local_files.sidecar(file, *endings)
-            text = local_files.read_text(found).strip() if found and found.stat().st_size else ""
-            (folder / name).write_text(text, "utf-8")
-            return text
-
-        beside("grid.wld", ".tfw", ".tifw", ".tiffw", ".wld")
-        self.prj = beside("crs.prj", ".prj")
-        notes = beside(copy.name + ".aux.xml", file.suffix + ".aux.xml")
-        try:  # GDAL skips a damaged one in silence, and its no-data value unless this is a GeoTIFF.
-            fills = ElementTree.fromstring(notes or "<none/>").iter("NoDataValue")
+        self.prj = _beside(file, ".prj", file.suffix + ".prj")
+        try:
+            notes = ElementTree.fromstring(_beside(file, file.suffix + ".aux.xml") or "<none/>")
+            fills = notes.iter("NoDataValue")  # GDAL takes these from here for a GeoTIFF only.
             self.fills = [float(fill.text or "nan") for fill in fills if kind != "GTiff"]
         except (ElementTree.ParseError, ValueError) as error:
-            raise InputError(
-                f"{self.name}.aux.xml is damaged ({error}); mend or remove it"
-            ) from None
+            raise InputError(f"{self.name}.aux.xml is damaged: {error}") from None
+        for name, text in {  # Written afresh: GDAL skips UTF-16, and XML that has a declaration.
+            "grid.wld": _beside(file, ".tfw", ".tifw", ".tiffw", ".wld"),
+            copy.name + ".aux.xml": ElementTree.tostring(notes, "unicode"),
+            "crs.prj": self.prj,
+            "crs.asc": _ONE_PIXEL,
+        }.items():
+            (folder / name).write_text(text, "utf-8")
         if local_files.sidecar(file, file.suffix + ".msk"):
             local_files.warn(
                 f"{self.name}.msk was not used; give the raster a no-data value instead"
@@ -110,7 +108,6 @@ class Raster:
             local_files.warn(f"{self.name} holds {pages} images, and only the first was read")
         self.wkt = dataset.crs.to_wkt() if dataset.crs else self.prj
         if self.prj and not dataset.crs:  # GDAL reads ArcInfo's keywords beside an ASCII grid only.
-            (folder / "crs.asc").write_text(_ONE_PIXEL)
             with rasterio.open(folder / "crs.asc", driver="AAIGrid") as grid:
                 self.wkt = grid.crs.to_wkt() if grid.crs else self.prj
         self.bands = [i for i, use in enumerate(dataset.colorinterp, 1) if use.name != "alpha"]
@@ -161,6 +158,11 @@ def apply(affine: Any, xy: Floats) -> Floats:
     """Return points, along the last axis of `xy`, under an affine map."""
     a, b, c, d, e, f = affine[:6]
     return xy[..., :1] * [a, d] + xy[..., 1:] * [b, e] + [c, f]
+
+
+def _beside(file: Path, *endings: str) -> str:
+    found = local_files.sidecar(file, *endings)
+    return local_files.read_text(found).strip() if found and found.stat().st_size else ""
 
 
 def _tile(file: Path) -> str:
