@@ -133,17 +133,18 @@ def _window(
     ]
     if not parts:
         raise InputError(f"{name} does not cover the region; check its crs")
+    inputs = shlex.quote(tiles[0].name) if len(tiles) == 1 else f"*{Path(tiles[0].name).suffix}"
     if (count := np.prod(high - low)) > MAX_PIXELS:
         pitch = max(tiles[0].dataset.res) * 1.1 * math.sqrt(count / MAX_PIXELS)
         raise InputError(
             f"{name} has {count:,.0f} pixels under the box around the site, over the limit of "
             f"{MAX_PIXELS:,}; coarsen it with `gdalwarp -tr {pitch:.2g} {pitch:.2g} -r average "
-            f"{' '.join(shlex.quote(tile.name) for tile in tiles[:9])} coarse.tif`"
+            f"{inputs} coarse.tif`"
         )
     if bend > 0.5:
         raise InputError(
             f"the grid of {name} bends or breaks over the site, as at a pole; project it with "
-            f'`gdalwarp -t_srs "{region.crs}" -r bilinear {tiles[0].name} projected.tif`'
+            f'`gdalwarp -t_srs "{region.crs}" -r bilinear {inputs} projected.tif`'
         )
     elevations: Any = np.full((high - low).astype(int)[::-1], np.nan, np.float32)
     for tile, origin, start, end in parts:
