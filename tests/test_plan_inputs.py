@@ -72,6 +72,19 @@ def test_fix_takes_no_row_number_that_could_be_a_name(tmp_path):
         plan(existing=FAULTS / "station_names.csv", gateways=[[0, 0]], fix="0")
 
 
+def test_a_frames_index_never_passes_for_its_station_numbers(tmp_path):
+    points = shapely.points([10.001, 10.002, 10.003], 50.001)
+    frame = geopandas.GeoDataFrame({"n": 1, "Station": [2, 1, 5]}, geometry=points, crs=4326)
+    frame.to_file(tmp_path / "a.gpkg")
+    frame.to_csv(tmp_path / "a.csv")
+    shifted = frame.set_axis([1, 0, 3])
+    for source in (*tmp_path.glob("a.*"), shifted, shifted.__geo_interface__):
+        assert pinned(plan(existing=source, fix=2))[0] == approx([10.001, 50.001])
+        for absent in (0, 3):
+            with pytest.raises(wasn.InputError, match="no existing node"):
+                plan(existing=source, fix=absent)
+
+
 def test_fix_knows_ids_and_names_with_commas(tmp_path):
     text = 'id,Site name,lat,lon\n7,"Gate, north",50.001,10.001\n8,Well,50.005,10.002\n'
     file = write(tmp_path / "a.csv", text)

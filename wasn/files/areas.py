@@ -1,5 +1,6 @@
 """The areas that features stand for: polygons, closed paths, circles and lists of vertices."""
 
+import math
 from functools import reduce
 from typing import Any
 
@@ -97,26 +98,27 @@ def circles(centres: Floats, radii: Floats, crs: str) -> np.ndarray:
 
 def _loops(lines: np.ndarray, rows: np.ndarray) -> tuple[list[Floats], np.ndarray]:
     """Return the vertices of the paths that close, and the gap in each line's path; or -1."""
-    loops, gaps = [], np.full(len(lines), -1.0)
+    loops = []
 
-    def close(pieces: np.ndarray, members: Any) -> None:
-        ends = [shapely.get_coordinates(piece) for piece in pieces]
-        xy = np.vstack(ends)
-        gap = sum(np.hypot(*(a[0] - b[-1])) for a, b in zip(ends, [ends[-1], *ends], strict=False))
-        if gap <= _NEARLY * np.hypot(*np.ptp(xy, axis=0)) and len(np.unique(xy, axis=0)) > 2:
-            loops.append(xy)
-            gaps[members] = gap
+    def closing(pieces: Any) -> float:
+        """Keep the path through `pieces` if it closes, and return its gap."""
+        runs = [shapely.get_coordinates(piece) for piece in pieces]
+        xy = np.vstack(runs)
+        gap = sum(math.dist(run[0], runs[k - 1][-1]) for k, run in enumerate(runs))
+        if gap > _NEARLY * math.hypot(*np.ptp(xy, axis=0)) or len(np.unique(xy, axis=0)) < 3:
+            return -1.0
+        loops.append(xy)
+        return gap
 
-    for k in range(len(lines)):
-        close(lines[k : k + 1], k)
+    gaps = np.array([closing([line]) for line in lines])
     for group in np.split(np.arange(len(lines)), np.flatnonzero(np.diff(rows)) + 1):
-        if len(rest := group[gaps[group] < 0]) > 1:  # The segments of one track.
-            close(lines[rest], rest)
+        if len(group) > 1 and len(rest := group[gaps[group] < 0]) > 1:  # A track's segments.
+            gaps[rest] = closing(lines[rest])
     rest = np.flatnonzero(gaps < 0)
     tree = shapely.STRtree(lines[rest])
     for chain in shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines[rest]))):
-        if len(members := tree.query(chain, "covers")) > 1:  # Fences that meet end to end.
-            close(np.array([chain]), rest[members])
+        if (gap := closing([chain])) >= 0:  # Fences that meet end to end.
+            gaps[rest[tree.query(chain, "covers")]] = gap
     return loops, gaps
 
 

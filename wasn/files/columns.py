@@ -104,7 +104,7 @@ class Table:
     columns: dict[str, Sequence[Any]]
     lines: Sequence[int] | None = None  # The line of text that each row came from.
     marks: frozenset[str] = frozenset()  # The decimal marks that the table as a whole uses.
-    key: str | None = None  # The column that a database or a DataFrame numbers its rows by.
+    key: str | None = None  # The column of ids that a program, not a person, may have made.
     origins: Sequence[tuple["Table", int]] = ()  # For rows that were taken from other tables.
 
     def place(self, row: int | np.integer) -> str:

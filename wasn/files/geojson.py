@@ -38,16 +38,18 @@ def from_geojson(name: str, document: Any) -> Features:
     other = top.get("type") == "Topology" or "spatialReference" in top
     if other or not isinstance(items, list | tuple):
         raise InputError(f"{name} is JSON, but not GeoJSON; export it as GeoJSON")
-    geometries, records = [], []
+    geometries, records, own_ids = [], [], False
     try:
         for item in (each for group in items for each in group.get("features", [group])):
             geometries.append(_geometry(item.get("geometry", item)))
             identity = {"id": item["id"]} if "id" in item else {}
+            own_ids |= "id" in (item.get("properties") or {})
             records.append(identity | dict(item.get("properties") or {}))
     except (*BAD_GEOMETRY, AttributeError, OverflowError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else local_files.one_line(error)
         raise InputError(f"{name}, feature {len(records)} is not valid GeoJSON: {cause}") from None
     features = from_records(name, geometries, records, None)
+    features.table.key = "id" if "id" in features.table.columns and not own_ids else None
     if member := top.get("crs"):  # From before RFC 7946.
         said = member.get("properties") if isinstance(member, dict) else {"name": member}
         code = said.get("name") or said.get("code") if isinstance(said, dict) else None

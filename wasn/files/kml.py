@@ -65,7 +65,9 @@ def read_kml(name: str, text: str, is_read: Callable[[str], bool]) -> Features:
         local_files.warn(
             f"{name}: links to other files are not followed; left out {listing(unread)}"
         )
-    return from_records(name, geometries, records, projection.WGS84)
+    features = from_records(name, geometries, records, projection.WGS84)
+    features.table.key = "id" if any(mark.get("id") for mark in root.iter("Placemark")) else None
+    return features
 
 
 def _geometries(parent: ElementTree.Element) -> Iterator[Any]:

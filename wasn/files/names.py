@@ -12,6 +12,8 @@ from wasn.files.columns import Table, words
 from wasn.files.local_files import warn
 
 IDS = ("id", "node", "mote", "moteid", "node_id", "sensor_id")
+# A column that only counts the rows must not win over numbers that people gave.
+_RANKS = ("name", "label", "text", "id", "number", "count", "code", "first", "key", "repeated")
 _THING = (
     r"(station|stn|site|location|place|device|dev|sensor|node|mote|gateway|mast|tower|logger|well"
     r"|point|plot|waypoint|unit|estacion|estacao|standort|messstelle)"
@@ -33,17 +35,21 @@ def name_columns(table: Table) -> list[str]:
         title, cells = " ".join(words(column)), list(filter(None, table.text(column, 10_000)))
         unique, digits = len(set(cells)) == len(cells), all(map(_WHOLE.fullmatch, cells))
         if column == table.key or _KEY.fullmatch(title):
-            ranks[column] = 6
+            rank = "key"
         elif title in ("name", "label"):
-            ranks[column] = int(title == "label")
+            rank = title
         elif _NAME.fullmatch(title):
-            ranks[column] = 8 if not unique else 4 if digits or "short" in title else 2
+            rank = "repeated" if not unique else "number" if digits or "short" in title else "text"
         elif column in map(table.find, IDS):
-            ranks[column] = 3
+            counts = list(map(str, range(len(cells) + 1)))
+            rank = "key" if cells == counts[:-1] else "count" if cells == counts[1:] else "id"
         elif _CODE.fullmatch(title):
-            ranks[column] = 5 if unique else 8
+            rank = "code" if unique else "repeated"
         elif column == first and unique and (digits or re.search(r"[^\W\d]", "".join(cells))):
-            ranks[column] = 5 if digits else 7
+            rank = "first"
+        else:
+            continue
+        ranks[column] = _RANKS.index(rank)
     return sorted(ranks, key=lambda column: (ranks[column], "short" in words(column)))
 
 

@@ -83,6 +83,8 @@ def _chosen(fix: Any, there: Layout, names: tuple[str, ...], is_fc: Any) -> Any:
     """Return which existing nodes `fix` means: by their names, their group or else their ids."""
     groups = {"sensors": ~is_fc, "fcs": is_fc, "all": is_fc | True}
     ids = there.ids + ("",) * (len(names) - len(there.ids))
+    if set(ids) & set(names):  # One could pass for the other.
+        ids = ("",) * len(names)
     if isinstance(fix, str) and fix not in names:
         fix = [word.strip() for word in fix.split(",")]
     chosen = np.zeros(len(names), dtype=bool)
