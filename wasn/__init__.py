@@ -32,6 +32,7 @@ __all__ = [
     "coverage",
     "evaluate",
     "event_density",
+    "fit_path_loss",
     "lbf",
     "lifetime",
     "load",
@@ -55,6 +56,7 @@ __all__ = [
 
 _LAZY_MODULES = ("files", "outputs", "plot")
 _LAZY_NAMES = {
+    "fit_path_loss": "planning.survey",
     "plan": "planning.planner",
     "read_density": "files.densities",
     "read_nodes": "files.nodes",
@@ -75,6 +77,7 @@ if TYPE_CHECKING:  # What editors and type checkers see.
     from wasn.planning.planner import plan
     from wasn.planning.radios import read_radio
     from wasn.planning.report import report
+    from wasn.planning.survey import fit_path_loss
 else:
 
     def __getattr__(name: str) -> object:
