@@ -80,6 +80,13 @@ def test_tracks_and_routes(tmp_path):
     assert read_region(file).shape.area == approx(true_area(FIELD))
 
 
+def test_a_track_that_starts_before_its_first_fix(tmp_path):
+    unset = '<trkpt lat="0.0" lon="0"><ele>0</ele></trkpt>'
+    file = gpx(tmp_path / "a.gpx", f"<trk><trkseg>{unset * 2}{''.join(FIXES)}</trkseg></trk>")
+    with warns("line 2: 0, 0 stands for a missing fix; left out 2"):
+        assert read_region(file).shape.area == approx(true_area(FIELD))
+
+
 def test_waypoints_are_nodes_and_the_track_is_their_region(tmp_path):
     marks = [f'<wpt lon="{x}" lat="{y}"><ele>9</ele><name>{n}</name></wpt>' for n, y, x in ROWS[1:]]
     track = f"<trk><name>Walk</name><trkseg>{''.join(FIXES)}</trkseg></trk>"
@@ -225,7 +232,9 @@ def test_a_sidecar_or_a_column_gives_a_table_its_crs(tmp_path, field):
     write(tmp_path / "a.prj", pyproj.CRS(4314).to_wkt())  # Another datum, about 150 m away.
     write(tmp_path / "b.csv.PRJ", pyproj.CRS(3857).to_wkt())
     write(tmp_path / "c.prj", pyproj.CRS(3857).to_wkt())
+    write(tmp_path / "e.prj", "Projection UTM\nZone 32\nDatum WGS84\nUnits METERS\nParameters\n")
     for file in (
+        table("e.csv", 32632, "x,y"),
         table("a.csv", 4314, "lon,lat"),
         table("b.csv", 3857, "x,y"),
         table("c.csv", 4326, "lon,lat"),

@@ -9,6 +9,7 @@ from site_files import FIELD, geojson, moved, true_area, warns, write
 from wasn import InputError, read_region
 from wasn.files.nodes import read_layout
 from wasn.files.sites import read_sites
+from wasn.planning import inputs
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -77,3 +78,10 @@ def test_sites_that_are_far_away(tmp_path):
         read_sites(write(tmp_path / "a.csv", "lon,lat\n51.74,7.88"), region)
     with pytest.raises(InputError, match="no place near the region"):
         read_sites(geojson(tmp_path / "a.json", [shapely.box(100, 0, 101, 1)]), region)
+
+
+def test_a_plan_takes_bare_sites_as_metres_and_names_their_flag(tmp_path):
+    region = read_region(FIELD.exterior.coords, crs=4326)
+    assert inputs.sites("sensor_sites", [[20, 30]], region, None).points.tolist() == [[20, 30]]
+    with pytest.raises(InputError, match="--sensor-sites-crs"):
+        inputs.sites("sensor_sites", write(tmp_path / "a.csv", "x,y\n5e5,5e6"), region, None)

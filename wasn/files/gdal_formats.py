@@ -22,7 +22,11 @@ from wasn.files.features import BAD_GEOMETRY, Features, Layers
 from wasn.files.kml import xml_tree
 from wasn.model.region import MAX_VERTICES
 
-_UP_TO_A_FIX = r"(?:(?!<trkpt|</trkseg).)*"
+_FIX = re.compile(r"(?s)<(wpt|rtept|trkpt)\b([^>]*?)(?:/>|>.*?</\1\s*>)")
+_ANGLE = re.compile(r"""\sl(?:at|on)\s*=\s*["']\s*([-+]?\d*\.?\d+(?:[eE][-+]?\d+)?)\s*["']""")
+_NO_FIX = r"(?:(?!<trkpt|</trkseg).)*"
+_ONE_FIX = re.compile(rf"(?s)<trkseg>({_NO_FIX}<trkpt{_NO_FIX})(?=</trkseg)")
+_ROOT = re.compile(r"(?s)\A.*?<gpx\b[^>]*?(/?)>")
 
 
 @contextmanager
@@ -95,6 +99,20 @@ def read_shapefile(file: Path) -> Features:
             return _layer(file.name, f"{stem}.shp", 0, encoding="ISO-8859-1")
 
 
+def read_prj(file: Path) -> str:
+    """Return the CRS in a .prj file. GDAL knows ArcInfo's keywords, but only beside its data."""
+    import pyogrio
+
+    text = local_files.read_text(file)
+    if not re.match(r"(?i)\s*projection\s", text):
+        return text
+    with _private(file, "CRS", {}) as stem:
+        point = shapely.to_wkb([shapely.Point(0, 0)])
+        pyogrio.raw.write(f"{stem}.shp", point, [], [], geometry_type="Point", crs=projection.WGS84)
+        Path(f"{stem}.prj").write_text(text, "utf-8")
+        return pyogrio.read_info(f"{stem}.shp")["crs"] or text
+
+
 def read_geopackage(file: Path) -> Layers:
     """Read every vector layer, and name the others."""
     import pyogrio
@@ -114,25 +132,26 @@ def read_gpx(file: Path, text: str) -> Layers:
     """Read the waypoints as points, and the routes and tracks as lines."""
     local_files.limit(file.name, text.count("lat="), MAX_VERTICES, "vertices")
     xml_tree(file.name, text)
-    for tag in re.finditer(r"<(?:wpt|rtept|trkpt)\b[^>]*", text):  # GDAL would make do with 0.
-        if (
-            len(
-                re.findall(
-                    r"""\sl(?:at|on)\s*=\s*["']\s*[-+]?\d*\.?\d+(?:[eE][-+]?\d+)?\s*["']""", tag[0]
-                )
-            )
-            != 2
-        ):
-            line = text.count("\n", 0, tag.start()) + 1
+    zeros = []
+
+    def checked(fix: re.Match[str]) -> str:
+        angles = list(map(float, _ANGLE.findall(fix[2])))
+        if len(angles) != 2:  # GDAL would make do with 0.
+            line = text.count("\n", 0, fix.start()) + 1
             raise InputError(f"{file.name}, line {line}: lat and lon must both be numbers")
-    # The first kilobyte tells GDAL the format. A segment of one fix is no line until it is doubled.
-    text = re.sub(
-        r"(?s)^.*?<gpx\b[^>]*?(/?)>", r'<gpx version="1.1"\1>' + " " * 4096, text, count=1
-    )
-    text = re.sub(
-        rf"(?s)<trkseg>({_UP_TO_A_FIX}<trkpt{_UP_TO_A_FIX})(?=</trkseg)", r"\g<0>\1", text
-    )
+        if any(angles) or fix[1] == "wpt":
+            return fix[0]
+        zeros.append(fix.start())
+        return ""
+
+    clean = _ONE_FIX.sub(r"\g<0>\1", _FIX.sub(checked, text))  # Doubled, a lone fix is a line.
+    clean = _ROOT.sub(r'<gpx version="1.1"\1>' + " " * 4096, clean)  # All that GDAL guesses by.
+    if zeros:
+        line = text.count("\n", 0, zeros[0]) + 1
+        local_files.warn(
+            f"{file.name}, line {line}: 0, 0 stands for a missing fix; left out {len(zeros):,} such"
+        )
     with _private(file, "GPX file", {}) as stem:
-        Path(f"{stem}.gpx").write_text(text, "utf-8")
+        Path(f"{stem}.gpx").write_text(clean, "utf-8")
         names = ("waypoints", "routes", "tracks")
         return {name: _layer(file.name, f"{stem}.gpx", name) for name in names}

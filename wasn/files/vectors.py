@@ -87,7 +87,7 @@ def _layers(file: Path, files: list[Path], planar: bool) -> Layers:
     features = table_features.from_text(file.name, text, planar)
     prj = local_files.sidecar(file, ".prj", file.suffix + ".prj")
     if prj and features.crs is None:
-        table_features.adopt(features, local_files.read_text(prj), prj.name)
+        table_features.adopt(features, gdal_formats.read_prj(prj), prj.name)
     return {"": features}
 
 
