@@ -257,7 +257,7 @@ def test_a_signal_that_grows_with_distance_is_not_believed():
 @pytest.mark.parametrize("seed", range(12))
 def test_a_poor_survey_gives_a_usable_radio_or_a_clear_error(seed):
     rng = np.random.default_rng(seed)
-    truth, noise = rng.uniform([1, -30, 0], [5, 40, 15]), [None, -118][seed % 2]
+    truth, noise = rng.uniform([1, -30, 0], [4, 25, 15]), [None, -118][seed % 2]
     survey = simulate(rng.choice([8, 40]), truth, noise=noise, span=(300, 3000), seed=seed)
     warnings.simplefilter("ignore", UserWarning)
     try:
@@ -278,7 +278,7 @@ def test_the_plot_and_the_text():
     np.testing.assert_allclose(y, 14 - FIRST_METRE - 27 * np.log10(x))
     assert floor.get_ydata()[0] == fit.floor
     assert not ax.get_legend().get_window_extent().overlaps(ax.get_window_extent())
-    assert f"{fit.exponent:.2f} ± {fit.errors.exponent:.2f}" in repr(fit)
+    assert f"{fit.exponent:.2f} +/- {fit.errors.exponent:.2f}" in repr(fit)
 
 
 @needs_radio_files

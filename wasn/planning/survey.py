@@ -60,13 +60,13 @@ class PathLossFit:
 
     def __repr__(self) -> str:
         ground = "with the terrain's part taken out" if self.terrain_used else "with no terrain"
-        error = f"± {self.errors.exponent:.2f}" if self.errors.exponent else "(not measured)"
+        error = f"+/- {self.errors.exponent:.2f}" if self.errors.exponent else "(not measured)"
         lines = [
             f"Path loss from {self.n_packets:,} packets, {self.nearest:,.0f} to "
             f"{self.farthest:,.0f} m from the gateway, {ground}",
             f"  exponent    {self.exponent:6.2f} {error}",
-            f"  extra loss  {self.extra_loss:6.1f} ± {self.errors.extra_loss:.1f} dB",
-            f"  shadowing   {self.shadowing:6.1f} ± {self.errors.shadowing:.1f} dB",
+            f"  extra loss  {self.extra_loss:6.1f} +/- {self.errors.extra_loss:.1f} dB",
+            f"  shadowing   {self.shadowing:6.1f} +/- {self.errors.shadowing:.1f} dB",
             f"  floor       {self.floor:6.1f} dBm; weaker packets were taken to be lost",
         ]
         if self.noise is not None:
@@ -75,7 +75,7 @@ class PathLossFit:
                 f"  noise       {self.noise:6.1f} dBm; the {noisy:,} readings near it count only "
                 f"as under {self.noise + likelihood.CLEAR:.0f} dBm"
             )
-        return "\n".join([*lines, "Each ± is one standard error."])
+        return "\n".join([*lines, "Each +/- is one standard error."])
 
     def plot(self, ax: "Axes | None" = None, title: str | None = None) -> "Axes":
         """Plot the readings against distance, with the fit, its 90% bound and the default."""

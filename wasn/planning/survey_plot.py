@@ -9,7 +9,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from wasn.model.real_radio import RealRadio
 from wasn.planning.survey_likelihood import Figures, Readings
-from wasn.plot import _BLUE, _GREEN, _GREY, _RED, _SKY, _axes
+from wasn.plot.styles import BLUE, GREEN, GREY, RED, SKY, axes
 
 if TYPE_CHECKING:
     from wasn.planning.survey import PathLossFit
@@ -17,10 +17,10 @@ if TYPE_CHECKING:
 
 def draw(fit: "PathLossFit", ax: Axes | None, title: str | None) -> Axes:
     """Draw the readings, with the terrain's loss added back, and the lines that explain them."""
-    ax, readings = _axes(ax, title), fit._readings
+    ax, readings = axes(ax, title), fit._readings
     distances, strengths = 10**readings.decades, readings.rssi + fit._diffraction
     noisy = readings.rssi < readings.clear
-    for rows, colour, label in ((~noisy, _BLUE, "packet"), (noisy, _SKY, "packet near the noise")):
+    for rows, colour, label in ((~noisy, BLUE, "packet"), (noisy, SKY, "packet near the noise")):
         if rows.any():
             size = 5 if fit.n_packets > 50 else 10
             dots: Any = {"color": colour, "ms": size, "mew": 0, "alpha": 0.7, "rasterized": True}
@@ -32,10 +32,10 @@ def draw(fit: "PathLossFit", ax: Axes | None, title: str | None) -> Axes:
     mean = in_the_open.expected(Figures(fit.exponent, fit.extra_loss, fit.shadowing))
     usual = Figures(RealRadio.exponent, RealRadio.extra_loss, RealRadio.shadowing)
     bound = mean - NormalDist().inv_cdf(0.9) * fit.shadowing
-    ax.plot(along, mean, color=_RED, label=f"fit (exponent {fit.exponent:.2f})")
-    ax.plot(along, bound, "--", color=_RED, linewidth=1.1, label="90% of packets sent are above")
-    ax.plot(along, in_the_open.expected(usual), "-.", color=_GREEN, label="open-country default")
-    ax.axhline(fit.floor, color=_GREY, linestyle=":", label=f"floor ({fit.floor:.0f} dBm)")
+    ax.plot(along, mean, color=RED, label=f"fit (exponent {fit.exponent:.2f})")
+    ax.plot(along, bound, "--", color=RED, linewidth=1.1, label="90% of packets sent are above")
+    ax.plot(along, in_the_open.expected(usual), "-.", color=GREEN, label="open-country default")
+    ax.axhline(fit.floor, color=GREY, linestyle=":", label=f"floor ({fit.floor:.0f} dBm)")
 
     ylabel = "strength without the terrain's loss" if fit.terrain_used else "signal strength"
     ax.set(xscale="log", xlabel="distance from the gateway (m)", ylabel=f"{ylabel} (dBm)")
