@@ -1,5 +1,6 @@
 """The table, the GeoJSON, the GPX and the KML of a plan, read back by other readers."""
 
+import dataclasses
 import html
 import json
 import re
@@ -15,7 +16,7 @@ from crew_plans import NAMES, PLACES, SHOWN, plan
 from pytest import approx
 
 import wasn
-from wasn.files import crew, export
+from wasn.files import crew, export, web_map
 from wasn.files.nodes import read_layout
 from wasn.saving.atomic import csv_text
 
@@ -110,8 +111,14 @@ def test_gdal_reads_the_kml(place, radio, tmp_path):
     assert list(nodes["Name"]) == SHOWN
     at = shapely.get_coordinates(in_metres(d, nodes.geometry))
     assert at == approx(d.positions, abs=2e-3)
-    lengths = [length for *_, length in d.graph().edges(data="length")]
-    assert shapely.length(in_metres(d, links.geometry)) == approx(lengths, abs=0.01)
+    lengths = {}
+    for *_, link in d.graph().edges(data=True):
+        step = link.get("margin", 0) // 5 * 5
+        label = "margin over 25 dB" if step >= 25 else f"margin {step:g} to {step + 5:g} dB"
+        label = label if radio else "link"
+        lengths[label] = lengths.get(label, 0) + link["length"]
+    found = zip(links["Name"], shapely.length(in_metres(d, links.geometry)), strict=True)
+    assert dict(found) == approx(lengths, abs=0.01)
     areas = [d.problem.shape.area, d.problem.keep_out.area]
     assert shapely.area(in_metres(d, site.geometry)) == approx(areas, rel=1e-4)
     parts = shapely.get_parts([*links.geometry, *site.geometry])
@@ -135,3 +142,13 @@ def test_the_kml_keeps_names_as_text_and_stands_alone():
 def test_a_site_in_plain_metres_is_refused(writer):
     with pytest.raises(wasn.InputError, match="tied to the Earth"):
         writer(wasn.rl(wasn.Problem(shapely.box(0, 0, 1, 1), 5, 1)), PLAIN)
+
+
+def test_a_network_that_sends_nothing_is_written_with_its_routes_margins():
+    d = plan()
+    silent = d.problem.replace(radio=dataclasses.replace(d.problem.radio, interval=None), kappa=0)
+    silent = wasn.evaluate(silent, d.positions, routing=d.shares)
+    margins = [[row["margin_db"] for row in export.node_rows(each, PLAIN)] for each in (d, silent)]
+    assert margins[0] == margins[1]
+    assert "LineString" not in crew.kml(silent, PLAIN, 1) + export.geojson(silent, PLAIN, 1)
+    assert '"links":[]' in web_map.html(silent, PLAIN, 1)

@@ -40,7 +40,7 @@ def kml(d: Deployment, names: Sequence[str], battery: Any = None, title: str | N
         layout = {key: value for key, value in row.items() if key in ("role", "fixed", "height_m")}
         mark = _mark(folder, row["name"], row["role"], layout, description=said)
         _fill(SubElement(mark, "Point"), coordinates=f"{row['lon']:.8f},{row['lat']:.8f}")
-    _links(_fill(_line(document, "Folder"), name="Links"), d, rows)
+    _links(_fill(_line(document, "Folder"), name="Links"), d)
     folder = _fill(_line(document, "Folder"), name="Site")
     for name, shape in [("outline", d.problem.shape), ("keep-out", d.problem._site.keep_out)]:
         if shape is not None:
@@ -59,33 +59,31 @@ def _styles(document: Element) -> None:
     for name in ("sensor", "fc"):  # With no icon named, a viewer tints its own pin.
         style = _line(document, "Style", id=name)
         _fill(SubElement(style, "IconStyle"), color=_abgr(COLOURS[name]))
+        # The usual balloon has the name as its heading, where it would be read as HTML.
+        _fill(SubElement(style, "BalloonStyle"), text="$[description]")
     lines = [(name, COLOURS[name], "2") for name in ("outline", "keep-out")]
     lines += [(f"link-{k}", colour, "3") for k, (_, colour) in enumerate(LINK_STYLES)]
     for name, colour, width in lines:
         style, fill = _line(document, "Style", id=name), "1" if name == "keep-out" else "0"
         _fill(SubElement(style, "LineStyle"), color=_abgr(colour), width=width)
         _fill(SubElement(style, "PolyStyle"), color=_abgr(colour, "55"), fill=fill)
-    for each in document.iterfind("Style"):  # The usual balloon would read a name as HTML.
-        _fill(SubElement(each, "BalloonStyle"), text="$[description]")
 
 
-def _links(folder: Element, d: Deployment, rows: list[dict[str, Any]]) -> None:
+def _links(folder: Element, d: Deployment) -> None:
+    """Add a placemark for each range of margins, so that a viewer's list of them is a legend."""
     links = export.link_columns(d)
-    ends = np.column_stack([links["from"], links["to"]])
-    lines = projection.to_lonlat(shapely.linestrings(d.positions[ends]), str(d.problem.crs))
-    for k, (line, (i, j), style) in enumerate(zip(lines, ends, link_styles(links), strict=True)):
-        name, said = f"{rows[i]['name']} to {rows[j]['name']}", f"{links['length_m'][k]:,.0f} m"
-        if "margin_db" in links:
-            said += f", margin {links['margin_db'][k]:.1f} dB"
-        said = f"<b>{_as_html(name)}</b><br>{said}"
-        _geometry(_mark(folder, name, f"link-{style}", {"kind": "link"}, description=said), line)
+    ends, styles = d.positions[np.column_stack([links["from"], links["to"]])], link_styles(links)
+    lines = projection.to_lonlat(shapely.linestrings(ends), str(d.problem.crs))
+    for style in np.unique(styles):
+        mark = _mark(folder, LINK_STYLES[style][0], f"link-{style}", {"kind": "link"})
+        _geometry(mark, shapely.multilinestrings(shapely.get_parts(lines[styles == style])))
 
 
 def _geometry(parent: Element, shape: Any) -> None:
     """Add a line or a polygon that follows the ground, or several of them."""
     if hasattr(shape, "geoms"):
         several = SubElement(parent, "MultiGeometry")
-        for part in shape.geoms:
+        for part in shapely.get_parts(shape):
             _geometry(several, part)
     elif isinstance(shape, shapely.Polygon):
         polygon = _fill(SubElement(parent, "Polygon"), tessellate="1")
