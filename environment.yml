@@ -6,6 +6,7 @@ channels:
 dependencies:
   - python>=3.11
   - cloudpickle>=3
+  - folium>=0.19
   - ipykernel>=6.29,<7
   - ipywidgets>=8
   - jupyterlab>=4
