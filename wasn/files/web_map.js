@@ -11,9 +11,14 @@ addEventListener("DOMContentLoaded", () => {
   const places = plan.nodes.map((node) => L.latLng(node[0], node[1]));
   const bounds = L.latLngBounds(places).extend(L.latLngBounds(plan.outline.flat()));
   map.setMinZoom(plan.flat ? -30 : 0).setMaxZoom(plan.flat ? 30 : 24);
-  const fit = () => map.fitBounds(bounds, { padding: [25, 25], animate: false });
-  fit();
-  if (!map.getSize().x) map.once("resize", fit); // A notebook may load it while it is hidden.
+  const legend = addLegend(map);
+  const fit = () => {
+    legend.open = map.getSize().x > 600; // A phone has no room for it.
+    const paddingBottomRight = [25 + legend.open * legend.offsetWidth, 40];
+    map.fitBounds(bounds, { paddingTopLeft: [25, 25], paddingBottomRight, animate: false });
+  };
+  if (map.getSize().x) fit();
+  else map.once("resize", fit); // A notebook may load the page while it is hidden.
 
   const points = places.map((place) => map.project(place, 0));
   const layers = { Site: siteLayer(), Links: linkLayer(places) };
@@ -22,7 +27,6 @@ addEventListener("DOMContentLoaded", () => {
   for (const layer of Object.values(layers)) layer.addTo(map);
   L.control.layers(tileLayers(map), layers).addTo(map);
   if (!plan.flat) L.control.scale({ position: "topleft" }).addTo(map);
-  addLegend(map);
   map.on("click", (event) => describeNearest(map, places, points, event.latlng));
 });
 
@@ -121,7 +125,6 @@ function gapLayer(map, places, points) {
 
 function addLegend(map) {
   const box = L.DomUtil.create("details", "plan-box");
-  box.open = !matchMedia("(max-width: 600px)").matches || !innerWidth; // A phone has no room.
   const entry = (label, style) => {
     const row = add(box, "div");
     add(row, "i").style.cssText = style;
@@ -140,6 +143,7 @@ function addLegend(map) {
   if (plan.gaps) entry(`gap (no sensor within ${plan.gaps[1]})`, patch(GAP_COLOUR));
   L.DomEvent.disableClickPropagation(box);
   Object.assign(L.control({ position: "bottomright" }), { onAdd: () => box }).addTo(map);
+  return box;
 }
 
 // A sensor often stands right at an FC, so the nodes on one spot share a popup.

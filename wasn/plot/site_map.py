@@ -57,7 +57,7 @@ def site(
 
     Parameters
     ----------
-    radius : how far a sensor detects. The ground beyond that from every sensor is hatched.
+    radius : how far a sensor detects. The ground beyond that from every sensor is stippled.
     terrain : the ground to judge a real radio's links over, in place of the problem's own.
     """
     problem = over(as_deployment(d).problem, terrain)
@@ -147,7 +147,7 @@ def _hills(d: Deployment, terrain: Terrain, ax: Axes) -> None:
 
 
 def _gaps(d: Deployment, radius: float, ax: Axes) -> None:
-    """Hatch the ground that is farther than `radius` from every sensor."""
+    """Stipple the ground that is farther than `radius` from every sensor."""
     x, y, points = _in_view(ax, d.problem.shape.bounds)
     distances = KDTree(d.positions[: d.problem.n_sensors]).query(points)[0]
     contours = ax.contourf(x, y, distances, [radius, radius + distances.max() + 1])
