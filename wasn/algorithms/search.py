@@ -1,33 +1,34 @@
-"""A global search: disturb a local minimum, descend again, and accept as in annealing."""
+"""A global search. Small networks are annealed by trials, and large ones built from small ones."""
 
-import math
 import signal
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import shapely
 
 from wasn import checks
-from wasn.algorithms import neighbourhoods
-from wasn.algorithms.disturbances import disturb, pick
-from wasn.algorithms.loop import Scored, descend
+from wasn.algorithms import layouts
+from wasn.algorithms.annealing import SETTLED, SMALL, WARM, Annealer, Watch
 from wasn.algorithms.rl import rl
-from wasn.algorithms.starts import connect
+from wasn.algorithms.shaking import beside
+from wasn.algorithms.starts import connect, connected_start, given_start
 from wasn.checks import Floats
 from wasn.model.deployment import Deployment, publish
-from wasn.model.moves import move_in_turn, move_together
 from wasn.model.network import Disconnected, Network, State
 from wasn.model.problem import Problem
 from wasn.progress import Progress, handling
 
-STRIDE, MOMENTUM = 1.5, 0.7
-HOT, COLD = 0.035, 0.004  # Temperatures, as fractions of the cost per sensor.
-LOOSE = 1e-3  # A trial stops descending at this gain, in the same unit.
-HOPE = 10  # It is given up when more iterations than this, at the present gain, would be needed.
-WHOLE_UP_TO = 100  # Larger networks are searched in pieces
-PIECE_SIZE, PIECE_TRIALS = 55, 25
-WHOLE_SHARE = 0.15  # except for this share of the work, which lets nodes travel far.
+LARGE = 2000  # Above this many sensors `rl` is not run first,
+LARGE_TOLERANCE = 1e-7  # and the search ends when one of RL's iterations gains less than this.
+WORK_PER_SENSOR, MOST_WORK = 300, 25_000_000
+REAL_RADIO_WORK = 0.01  # Its iterations are that much dearer.
+CROWDED = 40  # With more sensors to an FC, a network grows from one with half as many.
+PATTERN_SHARE = 0.05  # Of the work, for each shape of patch.
+RACE = 10  # The steps by which a layout is judged.
+SHAKES = (0.3, 0.08), (0.7, 1.2)  # Shares of the work, and heats: one to mend, and one to melt.
 
 
 def search(
@@ -38,18 +39,23 @@ def search(
     start: Any = None,
     progress: bool | None = None,
 ) -> Deployment:
-    """Search for the cheapest deployment, starting from the result of `rl`.
+    """Search for the cheapest deployment. The result satisfies Theorem 1.
 
-    The result satisfies Theorem 1 and never costs more than ``rl(problem, seed, start=start)``.
-    Its `history` is RL's, followed by each new best cost. Once RL has finished, Ctrl-C ends
-    the search early and returns the best so far, marked `interrupted`.
+    With up to 2,000 sensors, or a real radio, it begins with ``rl(problem, seed, start=start)``
+    and never costs more. Its `history` is then RL's, followed by each new best cost. A larger
+    network is built from small ones without running `rl`, and is finished when one of RL's
+    iterations gains less than 1e-7 of the cost.
+
+    Once there is a first deployment, Ctrl-C ends the search early and returns the best so far,
+    marked `interrupted`.
 
     Parameters
     ----------
     effort : how much work to do, as a multiple of the default. Work is counted in cells computed,
-        so a seed gives the same result however fast the machine is. The default is 2,000 N^2
-        cells for N sensors, and at most 25 million.
-    start : as for `rl`.
+        so a seed gives the same result however fast the machine is. For N sensors the default is
+        2,000 N^2 cells, or 300 N above 2,000 sensors, and at most 25 million. With a real radio
+        it is a hundredth of that. The first layouts and the last descent come on top.
+    start : as for `rl`. It is improved, and no other layout is tried.
     progress : whether to show a bar on a long run. The default is yes, unless WASN_PROGRESS=0.
 
     >>> from wasn import paper_problem
@@ -57,168 +63,115 @@ def search(
     >>> search(problem, effort=0.02).cost < 0.9 * rl(problem).cost
     True
     """
-    effort = checks.number("effort", effort)
-    first = rl(problem, seed, start=start)
-    budget = effort * default_work(problem.n_sensors)
-    network = Network.of(problem)
-    with Progress("search", budget, progress) as bar:
-        run = _Search(network, first, np.random.default_rng([seed, 1]), budget, bar)
+    effort, network, n = checks.number("effort", effort), Network.of(problem), problem.n_sensors
+    work = effort * default_work(n) * (1 if problem.radio is None else REAL_RADIO_WORK)
+    positions, first = _begin(problem, network, seed, start)
+    converged = False
+    with Progress("search", work, progress) as bar:
+        watch = Watch(bar)
+        run = Annealer(network, network.settle(positions), np.random.default_rng([seed, 1]), watch)
+        if first is not None:
+            run.history = first.history.tolist()
         # Raised inside a call to a kernel, Ctrl-C can become a SystemError, so it sets a flag.
         try:
-            with handling(signal.SIGINT, lambda *_: setattr(run, "interrupted", True)):
-                run.anneal()
+            with handling(signal.SIGINT, lambda *_: setattr(watch, "interrupted", True)):
+                if run.plain:
+                    run.run_trials(0, work)
+                else:
+                    _in_rounds(problem, run, work, afresh=start is None)
+                ends = (1e-12, 1e-11 * max(n, 100)) if n <= LARGE else (SETTLED, LARGE_TOLERANCE)
+                converged = run.polish(*ends) and not watch.interrupted
         except KeyboardInterrupt:
-            run.interrupted = True
-    converged = run.converged and not run.interrupted
-    work = first.work + network.meter.cells
-    if run.best.cost > first.cost:  # By rounding alone.
-        return replace(first, work=work, interrupted=run.interrupted, converged=converged)
-    return publish(problem, run.best, work, run.history, converged, run.interrupted)
+            watch.interrupted = True
+    done = run.spent + (0 if first is None else first.work)
+    if first is not None and run.best.cost > first.cost:  # By rounding alone.
+        return replace(first, work=done, interrupted=watch.interrupted, converged=converged)
+    return publish(problem, run.best, done, run.history, converged, watch.interrupted)
 
 
 def default_work(n_sensors: int) -> float:
-    """Return how many cells a search computes at an effort of 1."""
-    return min(2000 * n_sensors**2, 25_000_000)
+    """Return how many cells a search with the paper's radio computes at an effort of 1."""
+    return min(n_sensors * (2000 * n_sensors if n_sensors <= LARGE else WORK_PER_SENSOR), MOST_WORK)
 
 
-class _Search:
-    """One run: its clock, its temperature and the best state so far."""
+def _begin(
+    problem: Problem, network: Network, seed: int, start: Any
+) -> tuple[Floats, Deployment | None]:
+    """Return the first positions, and RL's result if that is where they come from."""
+    rng = checks.generator(seed)
+    if problem.n_sensors > LARGE and problem.radio is None:
+        if start is not None:
+            return connected_start(problem, network, given_start(problem, start)), None
+        with suppress(Disconnected):  # RL's start may be luckier.
+            return connect(network, layouts.spread_evenly(problem, network, rng)), None
+    first = rl(problem, seed, start=start)
+    return first.positions.copy(), first
 
-    def __init__(
-        self,
-        network: Network,
-        first: Deployment,
-        rng: np.random.Generator,
-        budget: float,
-        bar: Progress,
-    ) -> None:
-        self.network, self.rng, self.budget, self.bar = network, rng, budget, bar
-        self.best = network.settle(first.positions.copy())
-        self.history = first.history.tolist()
-        self.converged = self.interrupted = False
-        self._shown = 0
 
-    @property
-    def spent(self) -> int:
-        return self.network.meter.cells
+def _in_rounds(problem: Problem, run: Annealer, work: float, afresh: bool) -> None:
+    """Spend the work in rounds that grow, so that a greater effort carries on from a lesser one.
 
-    @property
-    def unit(self) -> float:
-        return self.best.cost / self.network.n_sensors
+    A trial costs as much as ten iterations of the whole, so trials get less of it as N grows.
+    """
+    n = problem.n_sensors
+    for_trials = work * min(2 * SMALL / n, 0.8) if n <= LARGE else 0.0
+    left, size = work - for_trials, min(WORK_PER_SENSOR * n, MOST_WORK)
+    _improve(problem, run, min(size, left), afresh)
+    while left > size and not run.watch.interrupted:
+        left, size = left - size, 3 * size
+        _improve(problem, run, min(size, left), afresh)
+    if for_trials:
+        run.run_trials(run.spent, for_trials, WARM)
 
-    def anneal(self) -> None:
-        """Spend the budget, then descend all the way from the best state."""
-        network = self.network
-        state = self.keep(self.slide(network, self.best, 1e-6))
-        on_whole = 0
-        while self.spent < self.budget and not self.interrupted and not network.pinned.all():
-            if network.n_sensors > WHOLE_UP_TO and on_whole > WHOLE_SHARE * self.spent:
-                state = self.try_piece(network, state)
-            else:
-                on_whole -= self.spent
-                state = self.try_whole(network, state)
-                on_whole += self.spent
-            if state.cost < self.best.cost and network.n_sensors <= WHOLE_UP_TO:
-                state = self.slide(network, state, 1e-6)
-            self.keep(state)
-            self.bar.advance(self.spent - self._shown, self.best.cost)
-            self._shown = self.spent
-        self.polish()
 
-    def keep(self, state: State) -> State:
-        if state.cost <= self.best.cost:
-            self.best = state
-            if state.cost < self.history[-1]:
-                self.history.append(state.cost)
-        return state
+def _improve(problem: Problem, run: Annealer, work: float, afresh: bool) -> None:
+    """Race the best layout so far against those built from smaller networks; shake the winner."""
+    network, since = run.network, run.spent
+    run.descend(run.best, SETTLED, RACE)
+    if afresh and not network.pinned.all():
+        with suppress(Disconnected):
+            build = _doubled if problem.n_sensors > CROWDED * problem.n_fcs else _stamped
+            for positions in build(problem, run, work):
+                run.descend(network.settle(connect(network, positions)), SETTLED, RACE)
+                if run.watch.interrupted:
+                    return
+    left = max(since + work - run.spent, work / 2)
+    for share, heat in SHAKES:
+        run.shake(share * left, heat)
 
-    def try_whole(self, network: Network, state: State) -> State:
-        """Run one trial, and return the state to go on from."""
-        temperature = self.unit * HOT * (COLD / HOT) ** min(self.spent / self.budget, 1)
-        to_beat = state.cost + temperature * self.rng.exponential()
-        trial = _settle_connected(network, disturb(network, state, self.rng), state)
-        if trial is None:
-            return state
-        trial = self.slide(network, trial, LOOSE * self.unit / trial.cost, to_beat)
-        return trial if trial.cost < to_beat else state
 
-    def try_piece(self, network: Network, state: State) -> State:
-        """Run several trials in one neighbourhood, and keep the outcome if the whole gains."""
-        n = network.n_sensors
-        centre = state.centroids[pick(1.0 * ~network.pinned[:n] + 0.01, self.rng)]
-        piece, nodes = neighbourhoods.cut(network, state, centre, max(PIECE_SIZE, n // 30))
-        if piece.pinned.all() or piece.n_sensors == 0:
-            return state
-        best = local = _settle_connected(piece, state.positions[nodes], None)
-        if best is None or local is None or best.cost == 0:
-            return state
-        # A piece of a very large network is itself searched in pieces.
-        attempt = self.try_piece if 3 * WHOLE_UP_TO < piece.n_sensors < n / 2 else self.try_whole
-        for _ in range(PIECE_TRIALS):
-            local = attempt(piece, local)
-            best = local if local.cost < best.cost else best
-        positions = state.positions.copy()
-        positions[nodes] = best.positions
-        trial = _settle_connected(network, positions, state)
-        return trial if trial is not None and trial.cost < state.cost else state
+def _stamped(problem: Problem, run: Annealer, work: float) -> Iterator[Floats]:
+    """Yield layouts made of copies of one FC's share, which is searched on its own."""
 
-    def slide(self, network: Network, state: State, tol: float, to_beat: float = math.inf) -> State:
-        """Descend in fewer iterations than RL: move all nodes at once, with momentum."""
-        drift = still = np.zeros_like(state.positions)
-
-        def step(state: State) -> State:
-            nonlocal drift
-            for push, stride in ((drift, STRIDE), (still, 1.0)):
-                with suppress(Disconnected):
-                    after = network.settle(move_together(network, state, push, stride), state)
-                    if after.cost < state.cost:
-                        drift = (
-                            MOMENTUM * (after.positions - state.positions) if stride > 1 else still
-                        )
-                        return after
-            drift = still
-            return network.settle(move_in_turn(network, state), state)
-
-        def hopeless(costs: list[float]) -> bool:
-            slow = len(costs) > 3 and costs[-1] - to_beat > HOPE * (costs[-3] - costs[-1]) / 2
-            return slow or self.interrupted
-
-        return descend(state, step, tol, 2000, hopeless=hopeless)[0]
-
-    def polish(self) -> None:
-        """End with RL's own steps, whose fixed points are Theorem 1's conditions."""
-        network = self.network
-        self.keep(self.slide(network, self.best, 1e-12))
-        state, run = descend(
-            self.best,
-            lambda state: network.settle(move_in_turn(network, state), state),
-            tol=1e-11 * max(network.n_sensors, 100),
-            hopeless=lambda _: self.interrupted,
+    def pattern(patch: shapely.Polygon, count: int, copied: float) -> Floats:
+        alone = problem.replace(
+            region=patch, n_sensors=count, n_fcs=1, density=None, keep_out=None, fixed={}
         )
-        self.keep(state)
-        self.converged = run.converged
-        if network.lam == 0:
-            self.best = _settle_fcs(network, self.best)
+        enough = default_work(min(count, SMALL)) / 4
+        return _solve(alone, run, min(PATTERN_SHARE * copied * work, enough)).positions
+
+    yield from layouts.stamped(problem, run.network, layouts.HEXAGON, pattern, run.rng)
+    if problem.density is None:  # Squares fit together only where all are of one size.
+        yield from layouts.stamped(problem, run.network, layouts.SQUARE, pattern, run.rng)
 
 
-def _settle_fcs(network: Network, state: State) -> State:
-    """With lambda = 0 the cost ignores the FCs, so move them, under the same cells, for power."""
-    fcs_only = replace(network, pinned=network.pinned.copy())
-    fcs_only.pinned[: network.n_sensors] = True
-
-    def step(scored: Scored) -> Scored:
-        moved = replace(scored.state, positions=move_in_turn(fcs_only, scored.state))
-        after = network.reroute(moved, network.settle(moved.positions, moved).routes)
-        return Scored(after.power, after)
-
-    return descend(Scored(state.power, state), step, tol=0, max_iter=200)[0].state
+def _doubled(problem: Problem, run: Annealer, work: float) -> Iterator[Floats]:
+    """Yield the result for half as many sensors, with each of them split in two."""
+    n, half = problem.n_sensors, (problem.n_sensors + 1) // 2
+    fixed_fcs = {node - n + half: at for node, at in problem.fixed.items() if node >= n}
+    fewer = _solve(problem.replace(n_sensors=half, fixed=fixed_fcs), run, work / 2)
+    twins = beside(run.network, fewer, fewer.positions, np.arange(n - half), run.rng)
+    sensors = np.vstack([fewer.positions[:half], twins])
+    yield layouts.assemble(problem, sensors, fewer.positions[half:], run.rng)
 
 
-def _settle_connected(network: Network, positions: Floats, previous: State | None) -> State | None:
-    """Return the state at these positions, reconnected if need be, or None if that fails."""
-    with suppress(Disconnected):
-        return network.settle(positions, previous)
-    network.meter.cells += 10 * network.n_sensors  # Reconnecting is work too.
-    with suppress(Disconnected):
-        return network.settle(connect(network, positions), previous)
-    return None
+def _solve(problem: Problem, whole: Annealer, work: float) -> State:
+    """Return the best state found for a smaller problem, on the account of the run `whole`."""
+    network = replace(Network.of(problem), meter=whole.network.meter)
+    positions = connect(network, layouts.spread_evenly(problem, network, whole.rng))
+    run = Annealer(network, network.settle(positions), whole.rng, whole.watch, aside=True)
+    if run.plain:
+        run.run_trials(run.spent, work)
+    else:
+        _improve(problem, run, work, afresh=True)
+    return run.best

@@ -1,0 +1,157 @@
+"""Leaving a local minimum for a better one: by trials, or by shaking the whole network."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+
+from numpy.random import Generator
+
+from wasn.algorithms.descents import MOST_STEPS, glide, rl_step, slide
+from wasn.algorithms.disturbances import disturb
+from wasn.algorithms.loop import Scored, descend
+from wasn.algorithms.shaking import Shaker
+from wasn.algorithms.starts import connect
+from wasn.checks import Floats
+from wasn.model.moves import move_in_turn
+from wasn.model.network import Disconnected, Network, State
+from wasn.progress import Progress
+
+SMALL = 100  # Up to this many sensors, trials do all the work.
+SETTLED = 1e-6  # A descent is over at this gain, as a fraction of the cost.
+HOT, WARM, COLD = 0.035, 0.015, 0.004  # Trials' temperatures, as fractions of the cost per sensor.
+LOOSE = 1e-3  # A trial stops descending at this gain, in the same unit.
+HOPE = 10  # It is given up when more iterations than this, at the present gain, would be needed.
+COOLING = 0.05  # Shaking ends at this fraction of its first heat.
+
+
+@dataclass
+class Watch:
+    """What the parts of one search share: its progress bar, and whether Ctrl-C was pressed."""
+
+    bar: Progress
+    interrupted: bool = False
+    shown: int = 0
+    best: float = math.inf
+
+
+class Annealer:
+    """Improves one network. It keeps the best state so far, and the history of its cost.
+
+    A smaller network that is solved `aside` shows its work on the bar, but not its cost.
+    """
+
+    def __init__(
+        self, network: Network, state: State, rng: Generator, watch: Watch, aside: bool = False
+    ) -> None:
+        self.network, self.rng, self.watch, self.aside = network, rng, watch, aside
+        self.best, self.history = state, [state.cost]
+
+    @property
+    def plain(self) -> bool:
+        """Whether only trials suit the network: it is small, or its radio is a real one."""
+        return self.network.n_sensors <= SMALL or self.network.radio.budget is not None
+
+    @property
+    def spent(self) -> int:
+        """The work so far."""
+        return self.network.meter.cells
+
+    def keep(self, state: State) -> State:
+        """Remember `state` if it is the best so far, and return it."""
+        if state.cost <= self.best.cost:
+            self.best = state
+            if state.cost < self.history[-1]:
+                self.history.append(state.cost)
+        self._show()
+        return state
+
+    def _show(self) -> None:
+        watch = self.watch
+        watch.best = watch.best if self.aside else self.best.cost
+        watch.bar.advance(self.spent - watch.shown, watch.best)
+        watch.shown = self.spent
+
+    def _going(self, until: float) -> bool:
+        return self.spent < until and not self.watch.interrupted and not self.network.pinned.all()
+
+    def descend(self, state: State, tol: float, most: int = MOST_STEPS) -> State:
+        """Go down from `state` until a step gains less than `tol`, and keep what is found."""
+
+        def enough(costs: list[float]) -> bool:
+            self._show()
+            return len(costs) > most or self.watch.interrupted
+
+        way = slide if self.plain else glide
+        return self.keep(way(self.network, state, tol, enough))
+
+    def run_trials(self, since: float, work: float, hot: float = HOT) -> None:
+        """Disturb a few nodes, descend and accept as in annealing.
+
+        The trials end when the meter reads `since + work`.
+        """
+        state = self.descend(self.best, SETTLED)
+        while self._going(since + work):
+            unit = self.best.cost / self.network.n_sensors
+            temperature = unit * hot * (COLD / hot) ** ((self.spent - since) / work)
+            state = self._trial(state, state.cost + temperature * self.rng.exponential(), unit)
+            if state.cost < self.best.cost:
+                state = self.descend(state, SETTLED)
+            self.keep(state)
+
+    def _trial(self, state: State, to_beat: float, unit: float) -> State:
+        """Return the outcome of one disturbance if it costs less than `to_beat`, or `state`."""
+
+        def hopeless(costs: list[float]) -> bool:
+            slow = len(costs) > 3 and costs[-1] - to_beat > HOPE * (costs[-3] - costs[-1]) / 2
+            return slow or self.watch.interrupted
+
+        trial = _settle_connected(self.network, disturb(self.network, state, self.rng), state)
+        if trial is None:
+            return state
+        trial = slide(self.network, trial, LOOSE * unit / trial.cost, hopeless)
+        return trial if trial.cost < to_beat else state
+
+    def shake(self, work: float, heat: float) -> None:
+        """Shake the best state less and less for this much work, and then descend."""
+        state, shaker, since = self.best, Shaker(self.network, self.rng), self.spent
+        while self._going(since + work):
+            state = self.keep(shaker.step(state, heat * COOLING ** ((self.spent - since) / work)))
+        self.descend(state, 10 * SETTLED)
+
+    def polish(self, near: float, tol: float) -> bool:
+        """End with RL's own steps, whose fixed points are Theorem 1's conditions.
+
+        They take over when faster ones gain less than `near`. Return whether they reached `tol`.
+        """
+        network = self.network
+        self.descend(self.best, near)
+        step = partial(rl_step, network)
+        state, run = descend(self.best, step, tol, hopeless=lambda _: self.watch.interrupted)
+        self.keep(state)
+        if network.lam == 0:
+            self.best = _settle_fcs(network, self.best)
+        return run.converged
+
+
+def _settle_fcs(network: Network, state: State) -> State:
+    """With lambda = 0 the cost ignores the FCs, so move them, under the same cells, for power."""
+    fcs_only = replace(network, pinned=network.pinned.copy())
+    fcs_only.pinned[: network.n_sensors] = True
+
+    def step(scored: Scored) -> Scored:
+        moved = replace(scored.state, positions=move_in_turn(fcs_only, scored.state))
+        after = network.reroute(moved, network.settle(moved.positions, moved).routes)
+        return Scored(after.power, after)
+
+    return descend(Scored(state.power, state), step, tol=0, max_iter=200)[0].state
+
+
+def _settle_connected(network: Network, positions: Floats, previous: State | None) -> State | None:
+    """Return the state at these positions, reconnected if need be, or None if that fails."""
+    with suppress(Disconnected):
+        return network.settle(positions, previous)
+    network.meter.cells += 10 * network.n_sensors  # Reconnecting is work too.
+    with suppress(Disconnected):
+        return network.settle(connect(network, positions), previous)
+    return None
