@@ -7,6 +7,7 @@ from oracle import SQUARE
 from pytest import approx
 
 import wasn
+from wasn.kernels import power_diagram
 
 
 @pytest.mark.parametrize("case", oracle.reference("cells"), ids=lambda case: case["name"])
@@ -64,6 +65,23 @@ def test_many_awkward_sites_tile_the_region(name, region):
     points = points[shapely.contains_xy(region, *points.T)]
     owners = (((points[:, None] - sites) ** 2).sum(axis=2) + offsets).argmin(axis=1)
     assert shapely.dwithin(np.array(found.cells)[owners], shapely.points(points), 1e-7).all()
+
+
+def test_a_cell_that_outgrows_its_buffer_does_not_restart_the_others(monkeypatch):
+    sites, offsets = hard_sites("a ring round one site", np.random.default_rng(0))
+    began, cells = [], power_diagram._cells
+
+    def recording(*arguments):
+        began.append(int(arguments[7][0]))
+        cells(*arguments)
+
+    monkeypatch.setenv("WASN_THREADS", "1")
+    monkeypatch.setattr(power_diagram, "_cells", recording)
+    found = wasn.power_cells(SQUARE, sites, offsets)
+    assert began[0] == 0 < began[1]
+    monkeypatch.setattr(power_diagram, "USUAL_CUTS", 2 * len(sites))
+    assert np.array_equal(wasn.power_cells(SQUARE, sites, offsets).volumes, found.volumes)
+    assert began[2:] == [0]
 
 
 def test_a_detailed_outline_with_many_holes():

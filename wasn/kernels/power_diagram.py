@@ -68,12 +68,15 @@ def _scan(
 
     def work(part: int, parts: int) -> None:
         tables, slots = np.empty((2, 4, 2 * MAX_RIVALS)), np.empty((2, 2 * MAX_RIVALS), np.uint64)
-        for most_cuts in (USUAL_CUTS, USUAL_CUTS + n):  # One cell can border on every other.
+        # One cell can be cut by every other. Among many sites some cell nearly always outgrows
+        # the usual buffers, so the second attempt carries on from the leaf that was `reached`.
+        reached = np.zeros(1, np.int64)
+        for most_cuts in (USUAL_CUTS, USUAL_CUTS + n):
             spare = np.empty((4, 2 * (most_cuts + region.longest_ring), 2))
             try:
                 return _cells(
-                    tuple(region), tuple(tree), weights, least, window, part, parts, spare,
-                    np.empty((most_cuts, 3)), tables, slots, found, vertices, firsts,
+                    tuple(region), tuple(tree), weights, least, window, part, parts, reached,
+                    spare, np.empty((most_cuts, 3)), tables, slots, found, vertices, firsts,
                 )  # fmt: skip
             except IndexError:
                 if most_cuts > USUAL_CUTS:
@@ -274,6 +277,7 @@ def _cells(
     window: Floats,
     part: int,
     parts: int,
+    reached: Ints,
     spare: Floats,
     cuts: Floats,
     tables: Floats,
@@ -284,9 +288,10 @@ def _cells(
 ) -> None:
     region, tree = TiledRegion(*plain_region), KDTree(*plain_tree)
     leaves, rivals, far = len(tree.starts) - 1, tables[0], tables[1]
-    for leaf in range(leaves):
+    for leaf in range(reached[0], leaves):
         if leaf // LEAVES_PER_TURN % parts != part:
             continue
+        reached[0] = leaf
         gathered = _gather(tree, weights, least, leaves + leaf, rivals, slots[0], far)
         for slot in range(tree.starts[leaf], tree.starts[leaf + 1]):
             for column in range(5):
