@@ -65,11 +65,13 @@ def margin(problem, positions, i, j, ground=None, samples=4000):
     decades = np.log10(max(length, 1))
     loss = free + max(10 * radio.exponent * decades + radio.extra_loss, 20 * decades)
     if problem.terrain is not None and length >= 1:
-        profile = (ground or surface(problem.terrain))(np.linspace(*positions[[i, j]], samples))
+        even = np.linspace(0, 1, samples)  # And as many again that crowd towards the antennas.
+        t = np.union1d(even, np.sin(np.pi / 2 * even) ** 2)
+        points = positions[i] + t[:, None] * (positions[j] - positions[i])
+        profile = (ground or surface(problem.terrain))(points)
         usual = [radio.sensor_height, radio.gateway_height]
         a, b = (problem.heights.get(k, usual[int(k >= problem.n_sensors)]) for k in (i, j))
-        along = np.linspace(0, length, samples)
-        loss += bullington(along, profile, profile[0] + a, profile[-1] + b, radio.frequency)
+        loss += bullington(t * length, profile, profile[0] + a, profile[-1] + b, radio.frequency)
     best = max(mode.power - mode.sensitivity for mode in radio.modes)
     return best - loss - norm.ppf(radio.reliability) * radio.shadowing
 

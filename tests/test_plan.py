@@ -14,7 +14,7 @@ from wasn.outputs import input_file
 
 FIELD = shapely.box(0, 0, 600, 400)
 ISLAND = input_file("made_up_island.geojson")
-FILES = ["map.png", "nodes.csv", "plan.geojson", "plan.json"]
+FILES = ["map.html", "map.png", "nodes.csv", "nodes.gpx", "plan.geojson", "plan.json", "plan.kml"]
 
 
 def command(*words):

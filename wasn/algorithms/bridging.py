@@ -8,12 +8,14 @@ import shapely
 
 from wasn.algorithms.facility_location import best_few, fewest
 from wasn.checks import Floats, Ints
+from wasn.kernels import kdtree
 from wasn.kernels.links import Radio
 from wasn.model.energy import between
 from wasn.model.site import Site
 from wasn.model.terrain import Terrain
 
 SPREAD, CROSSINGS = 1200, 2000  # The most places of each kind that are tried.
+PER_PEAK = 32  # The points of which a local peak is the highest.
 INSIDE = 1 - 1e-9  # Of the range.
 TRIES, WORK = 40, 3e10  # Attempts with relays end at either; work is counted in multiplications.
 FAR = 10**6  # The number of relays that stands for no path.
@@ -35,18 +37,21 @@ def likely_places(
     On open ground, any group of them that one point reaches is reached from a point where the rims
     of two of their discs cross, or where one crosses the outline. Over terrain, heights are best.
     """
-    spread = site.sample(8 * SPREAD, rng).reshape(SPREAD, 8, 2)
-    if terrain is not None:
-        close = rng.permutation(stations)[np.arange(SPREAD // 2) % len(stations), None]
-        radii = (
-            min(reach, math.sqrt(site.allowed.area)) * 0.3 * rng.random((SPREAD // 2, 1, 1)) ** 2
-        )
-        close = close + radii * rng.normal(size=(SPREAD // 2, 8, 2))
-        spread = np.vstack([spread, site.confine(close.reshape(-1, 2)).reshape(-1, 8, 2)])
-        peaks = spread[np.arange(len(spread)), terrain.at(spread).argmax(axis=1)]
-        return np.vstack([site.confine(stations), peaks])
-    found = [stations, spread[:, 0], *_on_rims(site, stations, INSIDE * reach, rng)]
+    if terrain is None:
+        found = [stations, site.sample(SPREAD, rng), *_on_rims(site, stations, INSIDE * reach, rng)]
+    else:
+        close = rng.permutation(stations)[np.arange(SPREAD) % len(stations)]
+        radii = min(reach, math.sqrt(site.allowed.area)) / 3 * rng.random((SPREAD, 1)) ** 2
+        close = close + radii * rng.normal(size=close.shape)
+        found = [stations, close, local_peaks(site, terrain, SPREAD, rng)]
     return np.unique(site.confine(np.vstack(found)), axis=0)
+
+
+def local_peaks(site: Site, terrain: Terrain, count: int, rng: np.random.Generator) -> Floats:
+    """Return the highest point found in each of `count` patches of the allowed area."""
+    points = site.sample(count * PER_PEAK, rng)
+    patches = points[kdtree.build(points).order].reshape(count, PER_PEAK, 2)
+    return patches[np.arange(count), terrain.at(patches).argmax(axis=1)]
 
 
 def _on_rims(site: Site, stations: Floats, reach: float, rng: np.random.Generator) -> list[Floats]:

@@ -2,12 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
-from wasn.algorithms.rl import rl
-from wasn.algorithms.search import search
-from wasn.checks import InputError
-from wasn.model.deployment import Deployment, uninterrupted
+from wasn.model.deployment import Deployment
 from wasn.model.network import Network
 from wasn.model.problem import Problem
 
@@ -52,51 +48,3 @@ def bracket(
             b = b / 4 if True in found else b * 4
     below, above = (found[side][1] if side in found else None for side in (False, True))
     return below, above
-
-
-def within_budget(
-    problem: Problem, watts: float, seed: int, effort: float | None, start: object = None
-) -> Deployment:
-    """Return the sharpest deployment found whose power is at most `watts`.
-
-    It is found by `search` with this effort, or by `rl` if that is None.
-    """
-    floor = problem.rho_tx * problem.kappa
-    if watts < floor:
-        raise InputError(
-            f"a power budget of {watts:.4g} W cannot be met: sending every bit just once takes "
-            f"{floor:.4g} W in the transmitters' electronics"
-        )
-    seen: list[Deployment] = []
-
-    def solve(at: Problem, share: float, begin: object) -> Deployment:
-        if effort is None or share == 0:
-            seen.append(rl(at, seed, start=begin))
-        else:
-            seen.append(search(at, seed, effort * share, start=begin))
-        return uninterrupted(seen[-1])
-
-    def fits(deployment: Deployment) -> bool:
-        return deployment.power <= watts
-
-    interrupted = False
-    try:
-        sharpest = solve(problem.replace(lam=0.0), 0.3, start)
-        if fits(sharpest):
-            return sharpest
-        rough = bracket(lambda at: solve(at, 0.05, sharpest), problem, fits, 3)[1] or seen[-1]
-        # A full search moves the power a little, so lambda is then tuned from its result.
-        best = solve(rough.problem, 0.5, rough)
-        guess = best.problem.lam / (lam_for(problem, 1) or 1)
-        bracket(lambda at: solve(at, 0, best), problem, fits, 10, guess)
-    except KeyboardInterrupt:
-        if not any(map(fits, seen)):
-            raise
-        interrupted = True
-    if not any(map(fits, seen)):
-        raise InputError(
-            f"a power budget of {watts:.4g} W cannot be met: the least power found is "
-            f"{min(d.power for d in seen):.4g} W; allow more, or add FCs"
-        )
-    best = min(filter(fits, seen), key=lambda deployment: deployment.uncertainty)
-    return replace(best, interrupted=interrupted)

@@ -2,17 +2,125 @@
 
 import argparse
 import inspect
-import sys
 from pathlib import Path
+from typing import Any
 
 from wasn.checks import InputError
 from wasn.planning.planner import plan
+from wasn.planning.radios import PRESETS
 from wasn.saving.atomic import staged
 
 _OF_PLAN = inspect.signature(plan).parameters
 
+_JOBS = """\
+three jobs to start from:
+
+  a farm with one gateway, and as few sensors as cover it
+    wasn plan farm.kml --radio lorawan --fcs 1 --sensors auto --radius 100 --coverage 0.95 \\
+        --out farm
+
+  the fewest gateways for stations that exist, on the masts that you may use
+    wasn plan valley.gpkg --radio lorawan --terrain dem.tif --existing stations.csv --fix sensors \\
+        --gateway-sites masts.csv --fcs auto --out valley
+
+  a mesh in hills that survives the loss of any one node
+    wasn plan hills.geojson --radio lora-mesh --terrain dem.tif --sensors 30 --fcs 2 \\
+        --redundancy 2 --out hills
+"""
+_CRS = str, "CRS", "that file's coordinate system, if it states none"
+
+
+def _count(text: str) -> int | str:
+    if text != "auto" and not text.strip().lstrip("+-").replace("_", "").isdecimal():
+        raise argparse.ArgumentTypeError(f"give a whole number or auto, not {text!r}")
+    return text if text == "auto" else int(text)
+
+
+def _place(text: str) -> Any:
+    """Return two numbers with a comma between, or else the name of a file with one point."""
+    try:
+        x, y = map(float, text.split(","))
+    except ValueError:
+        return text
+    return x, y
+
+
 # For each group of options: the flag, its type, the name of its value, and its help.
-_OPTIONS: dict[str, list[tuple[str, type, str, str]]] = {
+_OPTIONS: dict[str, list[tuple[str, Any, str, str]]] = {
+    "the goal": [
+        ("--radius", float, "METRES", "how far a sensor detects; the plan then gives its coverage"),
+        ("--coverage", float, "P", "the share of events that must be within --radius of a sensor"),
+        (
+            "--max-rms",
+            float,
+            "METRES",
+            "the most RMS distance to a sensor, with auto or --aim lifetime",
+        ),
+        ("--min-life", float, "DAYS", "no battery may empty sooner"),
+        (
+            "--redundancy",
+            int,
+            "K",
+            "FCs in reach of each sensor; in a mesh, routes that share no node",
+        ),
+        ("--tradeoff", float, "B", "the price of power: 0 for sensing alone (default: up to 0.25)"),
+        ("--power-budget", float, "WATTS", "the most total power, in place of --tradeoff"),
+        ("--aim", str, "AIM", "cost, or lifetime to make the first battery last"),
+    ],
+    "the radio": [
+        ("--radio", str, "NAME", f"{', '.join(sorted(PRESETS))}, or a TOML file like theirs"),
+        ("--interval", float, "SECONDS", "between a sensor's reports (default: 900)"),
+        ("--payload", int, "BYTES", "in each report (default: 20)"),
+        (
+            "--data-rate",
+            float,
+            "BIT/S",
+            "events from the whole network instead (first-order: 1000)",
+        ),
+        ("--battery", float, "J", "the energy in each sensor"),
+        ("--max-range", float, "METRES", "the longest link allowed"),
+    ],
+    "a real radio's links": [
+        ("--terrain", str, "FILE", "an elevation raster (default: flat ground)"),
+        ("--terrain-crs", *_CRS),
+        ("--sensor-height", float, "M", "of a sensor's antenna above the ground (default: 2)"),
+        (
+            "--gateway-height",
+            float,
+            "M",
+            "of an FC's (default: 10); a column height sets one node's",
+        ),
+        ("--reliability", float, "P", "the least chance that a planned link works (default: 0.95)"),
+        ("--exponent", float, "N", "of the path loss (default: 2.7, for open country)"),
+        ("--extra-loss", float, "DB", "on every link (default: 0)"),
+        ("--shadowing", float, "DB", "the loss's standard deviation (default: 6)"),
+        ("--survey", str, "FILE", "measured signal strengths, to fit those three"),
+        (
+            "--survey-gateway",
+            _place,
+            "LON,LAT",
+            "where the survey's gateway stood, or a file of it",
+        ),
+        ("--survey-rssi", str, "COLUMN", "the column of strengths (default: found by its title)"),
+        ("--survey-crs", *_CRS),
+    ],
+    "where nodes may stand": [
+        ("--gateway-sites", str, "FILE", "points, polygons or lines, which may be outside REGION"),
+        ("--gateway-sites-crs", *_CRS),
+        ("--sensor-sites", str, "FILE", "points, polygons or lines; a point holds one node"),
+        ("--sensor-sites-crs", *_CRS),
+        ("--within", float, "METRES", "how far from those lines (default: 50)"),
+        ("--keep-out", str, "FILE", "areas that are sensed but hold no node"),
+        ("--keep-out-crs", *_CRS),
+    ],
+    "nodes that are already there": [
+        ("--existing", str, "FILE", "a layout to score and improve; columns: role, fixed, name"),
+        ("--existing-crs", *_CRS),
+        ("--gateways", str, "FILE", "fusion centres that stay where they are"),
+        ("--gateways-crs", *_CRS),
+        ("--name-column", str, "COLUMN", "the column of names (default: found by its title)"),
+        ("--fix", str, "NAMES", "existing nodes that stay, with commas; or sensors, fcs or all"),
+    ],
     "the site": [
         ("--feature", str, "NAME", "the feature of REGION to use, by index or name (default: all)"),
         ("--crs", str, "CRS", "REGION's coordinate system, such as EPSG:25832; 'local' for metres"),
@@ -20,31 +128,12 @@ _OPTIONS: dict[str, list[tuple[str, type, str, str]]] = {
         ("--weight", str, "COLUMN", "the column that weighs the events, or the raster's band"),
         ("--bandwidth", float, "METRES", "how far events are smoothed (default: Scott's rule)"),
         ("--density-crs", str, "CRS", "the density file's coordinate system, if it states none"),
-        ("--keep-out", str, "FILE", "areas that are sensed but hold no node"),
-        ("--keep-out-crs", str, "CRS", "that file's coordinate system, if it states none"),
     ],
-    "nodes that are already there": [
-        ("--existing", str, "FILE", "a layout to score and improve; columns: role, fixed, name"),
-        ("--existing-crs", str, "CRS", "that file's coordinate system, if it states none"),
-        ("--gateways", str, "FILE", "fusion centres that stay where they are"),
-        ("--gateways-crs", str, "CRS", "that file's coordinate system, if it states none"),
-        ("--name-column", str, "COLUMN", "the column of names (default: found by its title)"),
-        ("--fix", str, "NAMES", "existing nodes that stay, with commas; or sensors, fcs or all"),
-    ],
-    "the aim": [
-        ("--tradeoff", float, "B", "lambda beta kappa: 0 for sensing alone (default: 0.25)"),
-        ("--power-budget", float, "WATTS", "the most total power, in place of --tradeoff"),
-        ("--aim", str, "AIM", "cost, or lifetime to make the first battery last"),
-        ("--max-rms", float, "METRES", "with --aim lifetime, the most RMS distance to a sensor"),
-    ],
-    "the radio (by default, the first-order radio model)": [
+    "the first-order radio": [
         ("--beta", float, "J", "the amplifier's energy per bit and per metre^alpha"),
         ("--rho", float, "J", "the receiver's energy per bit"),
         ("--rho-tx", float, "J", "the energy per bit of the transmitter's electronics"),
         ("--alpha", float, "A", "the path-loss exponent, from 2 to 6"),
-        ("--max-range", float, "METRES", "the longest link allowed"),
-        ("--data-rate", float, "BIT/S", "the data from the whole network"),
-        ("--battery", float, "J", "the energy in each sensor"),
     ],
     "the method": [
         ("--algorithm", str, "NAME", "search, or rl for the paper's algorithm"),
@@ -56,16 +145,21 @@ _OPTIONS: dict[str, list[tuple[str, type, str, str]]] = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options. Their defaults are those of `wasn.plan`."""
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+    parser.usage = "%(prog)s REGION --sensors N --fcs M --out DIR [options]"
+    parser.description = f"{parser.description}\n\n{_JOBS}"
     add = parser.add_argument
     add("region", metavar="REGION", help="GeoJSON, KML, GPX, GeoPackage, Shapefile, WKT or a table")
-    add("--sensors", dest="n_sensors", type=int, metavar="N", help="(default: as many as exist)")
-    add("--fcs", dest="n_fcs", type=int, metavar="M", help="fusion centres (default: likewise)")
+    counted = "a number, or auto for the fewest that will do (default: as many as exist)"
+    add("--sensors", dest="n_sensors", type=_count, metavar="N", help=counted)
     add(
-        "--out",
-        required=True,
-        metavar="DIR",
-        help="for plan.json, nodes.csv, plan.geojson, map.png",
+        "--fcs",
+        dest="n_fcs",
+        type=_count,
+        metavar="M",
+        help="fusion centres, or gateways: likewise",
     )
+    add("--out", required=True, metavar="DIR", help="the folder for the plan's tables and maps")
     add("--hull", action="store_true", help="REGION holds points: plan within their convex hull")
     for title, options in _OPTIONS.items():
         group = parser.add_argument_group(title)
@@ -84,7 +178,7 @@ def run(args: argparse.Namespace) -> int:
     with staged(args.out) as scratch:  # Opened first, so that a bad folder fails before the work.
         made = plan(**options)
         made.write(scratch, ": ".join(filter(None, [Path(args.region).name, args.feature])))
-        summary = f"{made}\nWrote plan.json, nodes.csv, plan.geojson and map.png in {args.out}"
-    encoding = sys.stdout.encoding or "utf-8"
-    print(summary.encode(encoding, "backslashreplace").decode(encoding))
+        *others, last = sorted(path.name for path in scratch.iterdir())
+        summary = f"{made}\nWrote {', '.join(others)} and {last} in {args.out}"
+    print(summary)
     return 130 if made.deployment.interrupted else 0

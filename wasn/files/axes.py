@@ -117,6 +117,8 @@ def _side_column(table: Table, axis: str, letters: str) -> tuple[str | None, boo
             letters
         ):
             return column, True
+        if "name" in said:  # A gateway may well be called 'west'.
+            continue
         if cells and cells <= set(letters) and (not found[0] or letters[1] in cells):
             found = column, column in about or not said
     return found

@@ -16,6 +16,7 @@ from wasn.model.region import Region, as_shape
 
 NEARBY = 10_000.0  # Metres, beyond a site's own size, within which things can belong to it.
 _FAR_AWAY = 1e9  # Stands in for the point opposite a site, which its projection cannot show.
+_DRAWN = ("cell", "link", "outline", "keep-out")  # What a plan's own files hold beside nodes.
 _ASK = "give crs, such as 'EPSG:4326' for degrees or 'local' for plain metres"
 
 
@@ -219,7 +220,7 @@ def read_points(
     points, rows = points_of(features, complete=True)
     others = np.r_[parts(features.geometries, 1)[1], parts(features.geometries, 2)[1]]
     if "kind" in table.columns:  # A plan's own cells and links are no surprise.
-        others = others[~np.isin(np.array(table.text("kind"))[others], ["cell", "link"])]
+        others = others[~np.isin(np.array(table.text("kind"))[others], _DRAWN)]
     warn_left_out(table, others, "a line or a polygon, where points are needed")
     frame = frame_of(features, points, crs, region)
     xy = frame.ordered(shapely.get_coordinates(points))

@@ -1,10 +1,10 @@
 """How well a real radio's links hold, and what is in their way."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from wasn.checks import Floats, InputError, Ints
+from wasn.checks import Floats, InputError
 from wasn.kernels import link_budget
 from wasn.model.energy import antennas
 from wasn.model.network import Network
@@ -20,7 +20,7 @@ class Margins(NamedTuple):
     obstacle: Floats  # x and y of the ground that is most in the way, if there is any diffraction.
 
 
-def margins(problem: Problem, positions: Floats, senders: Ints, targets: Ints) -> Margins:
+def margins(problem: Problem, positions: Floats, senders: Any, targets: Any) -> Margins:
     """Measure these links, whether they hold or not. `senders` and `targets` may broadcast."""
     radio = Network.of(problem).radio
     if radio.budget is None:

@@ -134,7 +134,11 @@ class RealRadio:
     @property
     def reach(self) -> float:
         """The longest link with nothing in the way."""
-        spare = self.most_loss - 20 * math.log10(4 * math.pi / self.wavelength)
+        return self.reach_at(self.most_loss)
+
+    def reach_at(self, loss: float) -> float:
+        """Return the length of a link with nothing in the way that has this loss."""
+        spare = loss - 20 * math.log10(4 * math.pi / self.wavelength)
         return 10 ** min((spare - self.extra_loss) / (10 * self.exponent), spare / 20)
 
     def modes_at(self, losses: Floats) -> Ints:

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from wasn import checks
-from wasn.checks import InputError
+from wasn.checks import Floats, InputError
 from wasn.files import georeferencing, projection
 from wasn.files.axes import axes
 from wasn.files.densities import read_density
@@ -18,9 +18,11 @@ from wasn.files.local_files import warn
 from wasn.files.nodes import Layout, layout_of
 from wasn.files.regions import read_area, read_hull, read_region
 from wasn.files.sites import Sites, read_sites
+from wasn.files.terrain import read_terrain
 from wasn.files.vectors import read_features
 from wasn.model.distributions import is_distribution
 from wasn.model.region import Region, Shape
+from wasn.model.terrain import Terrain
 
 
 def region(source: Any, crs: Any, feature: Any, hull: bool) -> Any:
@@ -72,6 +74,20 @@ def sites(option: str, source: Any, site: Any, crs: Any) -> Sites | None:
         if source is None:
             return None
         return read_sites(source, site, _crs_of(option, source, site, crs))
+
+
+def terrain(
+    source: Any, site: Any, crs: Any, nodes: Floats, gateways: Sites | None, within: float
+) -> Terrain | None:
+    """Return the ground under the site, the existing nodes and every place for a gateway."""
+    with _option("terrain", source, crs):
+        if source is None or isinstance(source, Terrain):
+            return source
+        beyond = [nodes[~np.isnan(nodes[:, 0])]]
+        if gateways is not None:
+            shapes = [gateways.area, gateways.lines and gateways.lines.buffer(within)]
+            beyond += [gateways.points, shapely.get_coordinates(shapely.convex_hull(shapes))]
+        return read_terrain(source, site, crs, np.vstack(beyond))
 
 
 def layouts(

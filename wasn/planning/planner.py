@@ -1,40 +1,40 @@
 """From a site's files and a planner's wishes to a plan."""
 
 import warnings
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from wasn import checks
-from wasn.algorithms.lifetime import maximize_lifetime
-from wasn.algorithms.lloyd import spread
-from wasn.algorithms.rl import rl
-from wasn.algorithms.search import default_work, search
-from wasn.algorithms.tradeoff import USUAL, lam_for, within_budget
+from wasn.algorithms.tradeoff import USUAL, lam_for
 from wasn.checks import Floats, InputError
-from wasn.model.deployment import Deployment, uninterrupted
-from wasn.model.network import Disconnected, Network
+from wasn.model.deployment import Deployment
+from wasn.model.network import Disconnected
 from wasn.model.problem import Problem
+from wasn.model.real_radio import BOUNDS
 from wasn.model.routing import evaluate
-from wasn.planning import inputs
+from wasn.planning import aims, counts, diagnosis, inputs, radio_options, summary
+from wasn.planning.aims import Unmet, Wishes
+from wasn.planning.candidates import Rules
 from wasn.planning.existing import Roster, roster
+from wasn.planning.job import Job
+from wasn.planning.placement import Unconnected
+from wasn.planning.radio_options import AMPLIFIER, ELECTRONICS
+from wasn.planning.report import longest_link
 from wasn.planning.result import Plan
+from wasn.planning.stands import Stands
 
-# The first-order radio model of Heinzelman, Chandrakasan and Balakrishnan (2000).
-ELECTRONICS = 50e-9  # J/bit, at each end.
-AMPLIFIER = 100e-12  # J/bit/m^2.
-DATA_RATE = 1000.0  # bit/s, from the whole network.
 BATTERY = 10_000.0  # J, about one alkaline AA cell.
-
+WITHIN = 50.0  # Metres from a line.
 MAX_NODES = 100_000  # Of each kind. A plan draws and exports every cell.
-MAX_LIFETIME_SENSORS = 2000
-QUICK_WORK = 600_000  # The cells that a plan's search computes, unless told otherwise.
 
 
 def plan(
     region: Any,
-    n_sensors: int | None = None,
-    n_fcs: int | None = None,
+    n_sensors: int | str | None = None,
+    n_fcs: int | str | None = None,
     *,
     density: Any = None,
     keep_out: Any = None,
@@ -56,7 +56,7 @@ def plan(
     beta: float = AMPLIFIER,
     rho: float = ELECTRONICS,
     rho_tx: float = ELECTRONICS,
-    data_rate: float = DATA_RATE,
+    data_rate: float | None = None,
     alpha: float = 2.0,
     max_range: float | None = None,
     battery: float = BATTERY,
@@ -65,6 +65,30 @@ def plan(
     algorithm: str = "search",
     effort: float | None = None,
     seed: int = 0,
+    radio: Any = "first-order",
+    interval: float | None = None,
+    payload: int | None = None,
+    exponent: float | None = None,
+    extra_loss: float | None = None,
+    shadowing: float | None = None,
+    reliability: float | None = None,
+    survey: Any = None,
+    survey_gateway: Any = None,
+    survey_rssi: str | None = None,
+    survey_crs: Any = None,
+    terrain: Any = None,
+    terrain_crs: Any = None,
+    sensor_height: float | None = None,
+    gateway_height: float | None = None,
+    min_life: float | None = None,
+    sensor_sites: Any = None,
+    sensor_sites_crs: Any = None,
+    gateway_sites: Any = None,
+    gateway_sites_crs: Any = None,
+    within: float | None = None,
+    radius: float | None = None,
+    coverage: float | None = None,
+    redundancy: int = 1,
 ) -> Plan:
     """Plan a network on a real site, in metres, joules and seconds. `wasn plan` calls this.
 
@@ -72,7 +96,8 @@ def plan(
     ----------
     region, density, keep_out : a file, or whatever `Problem` takes. For any file there may
         be a GeoDataFrame, a GeoSeries, a DataFrame or anything with `__geo_interface__`.
-    n_sensors, n_fcs : the totals, existing nodes included. By default, as many as exist.
+    n_sensors, n_fcs : the totals, existing nodes included. By default, as many as exist; with
+        "auto", the fewest found that meet the other demands.
     existing : a file of nodes, or (n, 2) positions, to score and then improve. With no roles
         given they are sensors, unless there are exactly N + M: then the last M are FCs.
     gateways : a file of FCs, or their positions, which stay where they are.
@@ -80,122 +105,203 @@ def plan(
     feature, hull : the feature of `region` to use, or whether to use the hull of its points.
     weight, bandwidth : as for `read_density`.
     name_column : the column of `existing` and `gateways` that names the nodes.
-    crs, density_crs, keep_out_crs, existing_crs, gateways_crs : the coordinate system of `region`
-        and of each other input. Without one, bare shapes and arrays are in the site's metres.
-    tradeoff : b = lambda beta kappa, 0.25 by default. At 0 only sensing counts.
+    crs, and each argument that ends in _crs : the coordinate system of `region` and of each other
+        input. Without one, bare shapes and arrays are in the site's metres.
+    tradeoff : b = lambda beta kappa, 0.25 by default, or less if that is a bad bargain. At 0 only
+        sensing counts.
     power_budget : watts for the whole network, in place of `tradeoff`.
-    beta, rho, rho_tx, alpha, max_range : as for `Problem`, with the first-order radio as default.
-    data_rate : bits per second from the whole network; `Problem`'s kappa.
+    beta, rho, rho_tx, alpha, max_range : as for `Problem`, for the first-order radio.
+    data_rate : bits per second from the whole network; `Problem`'s kappa. It is 1,000 with the
+        first-order radio; with a real one it replaces the reports on a timer.
     battery : joules in each sensor.
     aim : "cost", or "lifetime" for the longest life with an RMS distance of at most `max_rms`.
         By default that is the RMS distance of the plan for "cost".
     algorithm : "search" or "rl".
     effort : as for `search`. The default is a small amount of work that suits the site's size.
+    radio : "first-order", or a real radio: a preset, a TOML file, or what `read_radio` returns.
+    interval, payload, exponent, extra_loss, shadowing, reliability, sensor_height,
+    gateway_height : as for `read_radio`.
+    survey, survey_gateway, survey_rssi : as for `fit_path_loss`; or `survey` is its result.
+    terrain : an elevation raster, or what `read_terrain` returns.
+    min_life : days. No battery may empty sooner.
+    sensor_sites, gateway_sites : where each kind may stand: on points, in polygons, or no more
+        than `within` metres from lines, 50 by default.
+    radius, coverage : how far a sensor detects, and the share of events that must be within that.
+    redundancy : each sensor has this many FCs in reach, or in a mesh routes that share no node.
 
     >>> import shapely
     >>> made = plan(shapely.box(0, 0, 300, 200), 12, 1, algorithm="rl")
     >>> made.deployment.positions.shape
     (13, 2)
     """
-    _check_wishes(tradeoff, power_budget, aim, max_rms, algorithm)
+    wishes = Wishes(tradeoff, power_budget, aim, max_rms, min_life, radius, coverage)
+    autos = [isinstance(count, str) and count == "auto" for count in (n_sensors, n_fcs)]
+    _check_method(wishes, autos, algorithm)
     battery = checks.number("battery", battery, positive=True)
+    effort = None if effort is None else checks.number("effort", effort)
+    seed, redundancy = checks.count("seed", seed, least=0), checks.count("redundancy", redundancy)
+    if survey is None and any(it is not None for it in (survey_gateway, survey_rssi, survey_crs)):
+        raise InputError("--survey-gateway, --survey-rssi and --survey-crs describe a --survey")
+    real = {"interval": interval, "payload": payload, "reliability": reliability}
+    real |= {"exponent": exponent, "extra_loss": extra_loss, "shadowing": shadowing}
+    real |= {"sensor_height": sensor_height, "gateway_height": gateway_height}
+    first_order = {"beta": beta, "rho": rho, "rho_tx": rho_tx, "alpha": alpha}
+    fields = radio_options.radio_fields(radio, first_order, real, data_rate, terrain, survey)
+
     region = inputs.region(region, crs, feature, hull)
-    layouts = inputs.layouts(region, existing, gateways, existing_crs, gateways_crs, name_column)
-    nodes = roster(*layouts, n_sensors, n_fcs, fix, MAX_NODES)
-    if aim == "lifetime":
-        checks.count("for aim='lifetime', n_sensors", nodes.n_sensors, most=MAX_LIFETIME_SENSORS)
-    problem = Problem(
-        region,
-        nodes.n_sensors,
-        nodes.n_fcs,
-        beta=checks.number("beta", beta, positive=True),
-        rho=rho,
-        kappa=checks.number("data_rate", data_rate, positive=True),
-        density=inputs.density(density, region, density_crs, weight, bandwidth),
-        alpha=alpha,
-        rho_tx=rho_tx,
-        max_range=max_range,
-        keep_out=inputs.keep_out(keep_out, region, keep_out_crs),
-        fixed=nodes.fixed,
+    there, roofs = inputs.layouts(
+        region, existing, gateways, existing_crs, gateways_crs, name_column
     )
-    problem = problem.replace(lam=lam_for(problem, USUAL if tradeoff is None else tradeoff))
-    if effort is None:
-        work = QUICK_WORK if density is None else QUICK_WORK / 3  # Such cells take longer.
-        effort = min(0.25, work / default_work(problem.n_sensors))
-    effort = checks.number("effort", effort)
+    least = max((~there.is_fc).sum(), 1), max(there.is_fc.sum() + len(roofs.names), redundancy)
+    asked: list[Any] = [
+        int(k) if auto else n for n, auto, k in zip((n_sensors, n_fcs), autos, least, strict=True)
+    ]
+    nodes = roster(there, roofs, asked[0], asked[1], fix, MAX_NODES)
+    Job.check_size(
+        nodes.n_sensors, nodes.n_fcs, "radio" in fields or redundancy > 1, wishes.is_for_life
+    )
+    sites = (
+        inputs.sites("sensor_sites", sensor_sites, region, sensor_sites_crs),
+        inputs.sites("gateway_sites", gateway_sites, region, gateway_sites_crs),
+    )
+    within, notes = _near_lines(sites, within)
+    fields["terrain"] = inputs.terrain(
+        terrain, region, terrain_crs, nodes.positions, sites[1], within
+    )
+    fit = None
+    if survey is not None:
+        found = survey, survey_gateway, survey_rssi, survey_crs, terrain, region
+        fields["radio"], fit = radio_options.surveyed(fields["radio"], *found)
+    fields["density"] = inputs.density(density, region, density_crs, weight, bandwidth)
+    fields["keep_out"] = inputs.keep_out(keep_out, region, keep_out_crs)
+    base = Problem(region, 1, 1, 0.0, max_range=max_range, **fields)
 
-    layout = _present_layout(problem, nodes, seed, effort)
-    start = _start(problem, nodes, layout, seed)
-    if power_budget is not None:
-        best = within_budget(
-            problem, power_budget, seed, None if algorithm == "rl" else effort, start
-        )
-    elif algorithm == "rl":
-        best = rl(problem, seed, start=start)
+    held = [
+        [at for i, at in nodes.fixed.items() if (i < nodes.n_sensors) == kind] for kind in (1, 0)
+    ]
+    stands = [
+        Stands.of(kind, each, base._site, within, np.reshape(taken, (-1, 2)))
+        for kind, each, taken in zip(("sensor", "gateway"), sites, held, strict=True)
+    ]
+    rules = Rules(stands[0], stands[1], redundancy, seed)
+
+    @cache
+    def make(n: int, m: int) -> Job:
+        who = roster(there, roofs, n, m, fix, MAX_NODES) if any(autos) else nodes
+        problem = base.replace(n_sensors=n, n_fcs=m, fixed=who.fixed, heights=_heights(who, base))
+        return Job(problem, who, rules, battery, algorithm, effort)
+
+    job = make(nodes.n_sensors, nodes.n_fcs)
+    table: list[str] = []
+    if any(autos):
+        counter = counts.Counter(make, replace(wishes, tradeoff=wishes.for_counting), MAX_NODES)
+        job, best, table, nearby = counter.choose(nodes.n_sensors, nodes.n_fcs, *autos)
+        table += summary.one_more_or_fewer(nearby, battery, radius)
     else:
-        best = search(problem, seed, effort, start=start)
+        best = _cheapest(job, wishes)
+        lowered = best.problem.lam < lam_for(job.problem, USUAL)
+        if lowered and (tradeoff, power_budget, coverage) == (None,) * 3 and not best.interrupted:
+            notes.append(
+                f"The usual trade-off of {USUAL} would give up more sensing than it saves power, "
+                "so a lower one was used."
+            )
     if aim == "lifetime" and not best.interrupted:
-        limit = best.uncertainty if max_rms is None else max_rms**2
-        best = maximize_lifetime(best.problem, limit, seed, start=best, effort=4 * effort)
-    return Plan(best, _score(best.problem, nodes, layout), nodes, battery)
+        best = aims.longest_lived(job, best, max_rms, min_life)
+    names = job.names(best.positions)
+    for caution in summary.cautions(best, names, battery):
+        warnings.warn(caution, stacklevel=2)
+    notes += _on_sites(job, best)
+    if base.radio is not None:
+        notes.append(radio_options.path_loss_note(base.radio, fit, longest_link(best)))
+    before = _before(job, best, notes)
+    return Plan(best, before, names, battery, radius, redundancy, table, notes)
 
 
-def _check_wishes(tradeoff: Any, power_budget: Any, aim: Any, max_rms: Any, algorithm: Any) -> None:
-    for name, value in {
-        "tradeoff": tradeoff,
-        "power_budget": power_budget,
-        "max_rms": max_rms,
-    }.items():
-        if value is not None:
-            checks.number(name, value, positive=name != "tradeoff")
+def _check_method(wishes: Wishes, autos: list[bool], algorithm: Any) -> None:
     if algorithm not in ("search", "rl"):
         raise InputError(f"algorithm must be 'search' or 'rl', not {algorithm!r}")
-    if aim not in ("cost", "lifetime"):
-        raise InputError(f"aim must be 'cost' or 'lifetime', not {aim!r}")
-    if tradeoff is not None and power_budget is not None:
+    if wishes.aim == "cost" and wishes.max_rms is not None and not any(autos):
         raise InputError(
-            "give a trade-off or a power budget, not both: a budget sets the trade-off"
+            "max_rms limits a plan for lifetime or one that counts its nodes; add aim='lifetime' "
+            "(--aim lifetime), or --sensors auto"
         )
-    if aim == "lifetime" and power_budget is not None:
-        raise InputError("a plan for lifetime cannot keep to a power budget; give max_rms instead")
-    if aim == "cost" and max_rms is not None:
-        raise InputError("max_rms limits a plan for lifetime; add aim='lifetime' (--aim lifetime)")
+    if autos[0] and wishes.coverage is None and wishes.max_rms is None:
+        raise InputError("--sensors auto needs a goal: --coverage with --radius, or --max-rms")
 
 
-def _present_layout(problem: Problem, nodes: Roster, seed: int, effort: float) -> Floats | None:
-    """Return the existing sensors and FCs. If no FC exists, the best found for them stand in."""
-    n, exists = nodes.n_sensors, nodes.exists
-    sensors = nodes.positions[:n][exists[:n]]
-    if len(sensors) == 0:
-        return None
-    if exists[n:].any():
-        return nodes.positions[exists]
-    pinned = dict(enumerate(problem._site.confine(sensors)))
-    served = problem.replace(n_sensors=len(sensors), fixed=pinned, max_range=None)
-    found = uninterrupted(search(served, seed, effort / 10))
-    return np.vstack([sensors, found.positions[len(sensors) :]])
+def _near_lines(sites: Any, within: float | None) -> tuple[float, list[str]]:
+    """Return how far from a line a node may stand, and a note if that was assumed."""
+    lines = any(each is not None and each.lines is not None for each in sites)
+    if within is None:
+        return WITHIN, [
+            f"A line of sites was taken to allow {WITHIN:g} m each side (--within)."
+        ] * lines
+    if not lines:
+        raise InputError(
+            "--within is a distance from the lines of a file of sites, but there is none"
+        )
+    return checks.number("within", within, positive=True), []
 
 
-def _start(problem: Problem, nodes: Roster, layout: Floats | None, seed: int) -> Floats | None:
-    """Return the existing nodes where they are, with the new ones spread between them."""
-    n, known = nodes.n_sensors, nodes.exists
-    if layout is None:
-        return None
-    known[n:] |= not known[n:].any()
-    positions = problem._site.sample(problem.n_nodes, checks.generator(seed), by_density=True)
-    positions[known] = layout
-    network = Network.of(problem)
-    network.pinned = known
-    return spread(network, positions)
+def _heights(nodes: Roster, problem: Problem) -> dict[int, float]:
+    known = np.flatnonzero(~np.isnan(nodes.heights)).tolist() if problem.radio else []
+    bounds = BOUNDS["sensor_height"]
+    return {
+        i: checks.between(f"the height of {nodes.names[i]!r}", float(nodes.heights[i]), *bounds)
+        for i in known
+    }
 
 
-def _score(problem: Problem, nodes: Roster, layout: Floats | None) -> Deployment | None:
-    """Return the existing layout with its best cells and routes, at the plan's lambda."""
-    if layout is None:
-        return None
-    n = int(nodes.exists[: nodes.n_sensors].sum())
+def _cheapest(job: Job, wishes: Wishes) -> Deployment:
+    """Return `aims.cheapest`, or refuse with what is in the way."""
     try:
-        return evaluate(problem.replace(n_sensors=n, n_fcs=len(layout) - n, fixed={}), layout)
+        return aims.cheapest(job, wishes)
+    except Unconnected as error:
+        cause = counts.explained(error, job, ["more FCs (--fcs auto finds how many)"])
+        raise Disconnected(f"no connected deployment was found: {cause}") from None
+    except Unmet as error:
+        hint = "; --sensors auto finds how many it takes" * error.is_of_coverage
+        raise InputError(counts.explained_gaps(error, wishes) + hint) from None
+
+
+def _on_sites(job: Job, d: Deployment) -> list[str]:
+    fcs = d.positions[d.problem.n_sensors :]
+    chosen = [repr(name) for at in fcs if (name := job.rules.gateways.name_at(at)) is not None]
+    return [f"Gateway sites used: {checks.listing(chosen, 50)}."] * bool(chosen)
+
+
+def _before(job: Job, best: Deployment, notes: list[str]) -> Deployment | None:
+    """Return the existing layout with its best cells and routes, or note the links that fail."""
+    nodes, layout = job.nodes, job.layout
+    if layout is None:
+        return None
+    which, n = nodes.exists, int(nodes.exists[: nodes.n_sensors].sum())
+    heights, names = dict(job.problem.heights), list(nodes.names)
+    if stand_ins := not which[nodes.n_sensors :].any():
+        which[nodes.n_sensors :] = True
+        if job.is_placed or best.problem.max_range:
+            fcs = slice(nodes.n_sensors, None)
+            layout, names[fcs] = (
+                np.vstack([layout[:n], best.positions[fcs]]),
+                job.names(best.positions)[fcs],
+            )
+            heights |= {i: h for i, h in best.problem.heights.items() if i >= nodes.n_sensors}
+    kept: list[int] = np.flatnonzero(which).tolist()
+    heights = {k: heights[i] for k, i in enumerate(kept) if i in heights}
+    problem = best.problem.replace(n_sensors=n, n_fcs=len(kept) - n, fixed={}, heights=heights)
+    try:
+        before = evaluate(problem, layout)
     except Disconnected as error:
         warnings.warn(f"the existing layout has no score: {error}", stacklevel=3)
+        if job.may_be_placed:
+            notes += _failing(problem, layout, [names[i] for i in kept])
         return None
+    if stand_ins:
+        notes.append("The existing layout has no FC, so 'before' has the best FCs found for it.")
+    return before
+
+
+def _failing(problem: Problem, layout: Floats, names: list[str]) -> list[str]:
+    short = diagnosis.short_of_routes(problem, layout, 1)
+    links = diagnosis.failing_links(problem, layout, short, names)
+    return ["Where the existing sensors stood, their best links fail:", *(f"  {s}." for s in links)]

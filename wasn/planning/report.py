@@ -10,6 +10,7 @@ from wasn.model import energy
 from wasn.model.coverage import coverage
 from wasn.model.density import centres
 from wasn.model.deployment import Deployment, as_deployment, lifetime
+from wasn.model.margins import margins
 
 SECONDS_PER_DAY = 86_400
 NEGLIGIBLE = 1e-9  # Of the peak density: no events are expected below it.
@@ -26,12 +27,11 @@ def report(
         `rms_distance` and `worst_distance` from an event to its sensor; `total_power`;
         `busiest_sensor` and `busiest_power`; `longest_link` and `most_hops`, among links that
         carry data; `idle_sensors`, which handle no data; `relay_only`, which have no cell but
-        pass data on; given `batteries` in joules, `lifetime_days`; and given how far a sensor
-        detects as `radius`, `coverage`.
+        pass data on; with a real radio, `least_margin` in dB; given `batteries` in joules,
+        `lifetime_days`; and given how far a sensor detects as `radius`, `coverage`.
     """
     d = as_deployment(deployment)
     senders, targets = d.flows.tocoo().coords
-    squared = energy.squared_lengths(d.positions, senders, targets)
     no_cell, sends = d.volumes == 0, np.diff(d.flows.indptr) > 0
     figures = {
         "rms_distance": math.sqrt(d.uncertainty),
@@ -39,16 +39,24 @@ def report(
         "total_power": d.power,
         "busiest_sensor": int(d.sensor_power.argmax()),
         "busiest_power": float(d.sensor_power.max()),
-        "longest_link": math.sqrt(squared.max(initial=0)),
+        "longest_link": longest_link(d),
         "most_hops": _most_hops(senders, targets, d.problem.n_nodes),
         "idle_sensors": np.flatnonzero(no_cell & ~sends).tolist(),
         "relay_only": np.flatnonzero(no_cell & sends).tolist(),
     }
+    if d.problem.radio is not None:
+        found = margins(d.problem, d.positions, *d.shares.tocoo().coords)
+        figures["least_margin"] = float(found.margin.min())
     if batteries is not None:
         figures["lifetime_days"] = lifetime(d, batteries) / SECONDS_PER_DAY
     if radius is not None:
         figures["coverage"] = coverage(d, radius)
     return figures
+
+
+def longest_link(d: Deployment) -> float:
+    """Return the length of the longest link that carries data."""
+    return math.sqrt(energy.squared_lengths(d.positions, *d.flows.tocoo().coords).max(initial=0))
 
 
 def _most_hops(senders: Any, targets: Any, n_nodes: int) -> int:

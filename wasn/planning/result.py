@@ -1,136 +1,97 @@
-"""A finished plan: its summary and its files."""
+"""A finished plan: its summary, its map and its files."""
 
 import os
 from dataclasses import dataclass, field
+from functools import cached_property
+from html import escape
 from typing import Any
 
-from wasn import checks
-from wasn.algorithms.tradeoff import lam_for
-from wasn.files import export
+from wasn.files import crew, export, web_map
 from wasn.model.deployment import Deployment
-from wasn.planning.existing import Roster
+from wasn.planning import summary, words
 from wasn.planning.report import report
 from wasn.saving.atomic import csv_text, staged, write_atomic
 from wasn.saving.deployments import save
 
+MOST_SHOWN = 20_000  # Nodes. A larger map would swell the notebook, so it waits for `map()`.
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """What `wasn.plan` returns. It prints as its summary.
+    """What `wasn.plan` returns. It prints as its summary, and a notebook adds its map.
 
     Attributes
     ----------
     deployment : Deployment
     before : Deployment or None. The existing layout, scored at the same lambda.
+    names : the name of each node.
     battery : float. The joules in each sensor.
+    radius : float or None. How far a sensor detects.
     """
 
     deployment: Deployment
     before: Deployment | None
-    _nodes: Roster = field(repr=False)
+    names: tuple[str, ...]
     battery: float
-
-    @property
-    def __geo_interface__(self) -> dict[str, Any]:
-        """What plan.geojson holds, for `geopandas.GeoDataFrame.from_features(plan)`."""
-        features = export.features(self.deployment, self._nodes.names)
-        return {"type": "FeatureCollection", "features": features}
+    radius: float | None = None
+    _redundancy: int = 1
+    _counts: list[str] = field(default_factory=list)  # Lines on how the counts were chosen.
+    _notes: list[str] = field(default_factory=list)
 
     def write(self, folder: str | os.PathLike[str], title: str | None = None) -> None:
-        """Write plan.json, nodes.csv, plan.geojson and map.png: all of them, or none."""
+        """Write the plan's files: all of them, or none.
+
+        They are plan.json, nodes.csv, plan.geojson and map.png, and for a site that is tied to the
+        Earth also nodes.gpx, plan.kml and map.html.
+        """
         from matplotlib.figure import Figure
 
         from wasn import plot
 
-        d, names = self.deployment, self._nodes.names
+        d, facts = self.deployment, (self.deployment, self.names, self.battery)
         figure = Figure(figsize=(9, 8))
-        plot.site(d, figure.add_subplot(), title=title)
+        plot.site(d, figure.add_subplot(), title=title, radius=self.radius)
         with staged(folder) as scratch:
             save(d, scratch / "plan.json")
-            write_atomic(scratch / "nodes.csv", csv_text(export.node_rows(d, names)))
-            write_atomic(scratch / "plan.geojson", export.geojson(d, names))
+            write_atomic(scratch / "nodes.csv", csv_text(export.node_rows(*facts)))
+            write_atomic(scratch / "plan.geojson", export.geojson(*facts))
             figure.savefig(
                 scratch / "map.png", dpi=150, bbox_inches="tight", metadata={"Software": None}
             )
+            if d.problem.crs:
+                write_atomic(scratch / "nodes.gpx", crew.gpx(*facts))
+                write_atomic(scratch / "plan.kml", crew.kml(*facts, title))
+                write_atomic(scratch / "map.html", web_map.html(*facts, title, self.radius))
+
+    def map(self, title: str | None = None) -> Any:
+        """Return the zoomable map of map.html, a `folium.Map`, which shows in a notebook."""
+        return web_map.web_map(self.deployment, self.names, self.battery, title, self.radius)
+
+    @property
+    def __geo_interface__(self) -> dict[str, Any]:
+        """What plan.geojson holds, for `geopandas.GeoDataFrame.from_features(plan)`."""
+        features = export.features(self.deployment, self.names, self.battery)
+        return {"type": "FeatureCollection", "features": features}
 
     def __repr__(self) -> str:
-        shown = [d for d in (self.before, self.deployment) if d is not None]
-        reports = [report(d, self.battery) for d in shown]
-        columns = list(map(self._column, shown, reports))
+        return self._summary
+
+    def _repr_html_(self) -> str:
+        shown = f"<pre>{escape(self._summary)}</pre>"
+        if self.deployment.problem.crs is None or self.deployment.problem.n_nodes > MOST_SHOWN:
+            return shown
+        return shown + web_map.iframe(self.map().get_root().render())
+
+    @cached_property
+    def _summary(self) -> str:
+        d, shown = self.deployment, [d for d in (self.before, self.deployment) if d is not None]
+        reports = [report(each, self.battery, radius=self.radius) for each in shown]
+        columns = [summary.column(*pair, self.radius) for pair in zip(shown, reports, strict=True)]
         rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
         if self.before is not None:
             rows.insert(0, ["", "before", "after"])
-        widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-        table = [
-            "   ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
-            for label, *cells in rows
-        ]
-        return "\n".join(
-            [*self._setting(), "", *table, "", *self._notes(reports[-1]["idle_sensors"])]
-        )
-
-    def _setting(self) -> list[str]:
-        problem = self.deployment.problem
-        area, grid = problem.shape.area, problem._site.grid
-        b = problem.lam / lam_for(problem, 1)
-        lines = [
-            f"Site       {_plain(area / 1e6)} km2"
-            if area >= 1e6
-            else f"Site       {_plain(area)} m2",
-            f"Radio      {problem.beta * 1e12:.4g} pJ/bit/m^{problem.alpha:g} amplifier, "
-            f"{problem.rho_tx * 1e9:.4g} nJ/bit to send, {problem.rho * 1e9:.4g} nJ/bit to receive"
-            + (f", range {_scaled(problem.max_range, 'm')}" if problem.max_range else ""),
-            f"Data       {_plain(problem.kappa)} bit/s from the whole network",
-            f"Trade-off  b = {b:.4g} (lambda = {problem.lam:.4g} m2/W)",
-        ]
-        if grid is not None and grid.n_events is not None:
-            lines.insert(
-                1,
-                f"Events     {grid.n_events:,}, of which {grid.n_outside:,} outside the region; "
-                f"smoothed over {_scaled(grid.bandwidth or 0, 'm')}",
-            )
-        return lines
-
-    def _column(self, d: Deployment, figures: dict[str, Any]) -> dict[str, str]:
-        return {
-            "Sensors": str(d.problem.n_sensors),
-            "Fusion centres": str(d.problem.n_fcs),
-            "RMS distance to a sensor": _scaled(figures["rms_distance"], "m"),
-            "Worst distance to a sensor": _scaled(figures["worst_distance"], "m"),
-            "Total power": _scaled(figures["total_power"], "W"),
-            "Busiest sensor's power": _scaled(figures["busiest_power"], "W"),
-            "Longest link": _scaled(figures["longest_link"], "m"),
-            "Most hops": str(figures["most_hops"]),
-            "Idle sensors": str(len(figures["idle_sensors"])),
-            "Lifetime": f"{_plain(figures['lifetime_days'])} days",
-            "Cost": f"{_plain(d.cost)} m2",
-        }
-
-    def _notes(self, idle: list[int]) -> list[str]:
-        d, nodes = self.deployment, self._nodes
-        notes = [
-            f"Lifetime is until the first battery of {_plain(self.battery)} J is empty. "
-            "Only radio energy is counted."
-        ]
-        if idle:
-            names = [repr(nodes.names[node]) for node in idle]
-            notes.append(f"Idle, and safe to leave out: {checks.listing(names)}.")
-        if self.before is not None and not nodes.exists[nodes.n_sensors :].any():
-            notes.append(
-                "The existing layout has no FC, so 'before' has the best FCs found for it."
-            )
+        notes = [*summary.notes(d, reports[-1], self.names, self.battery, self._redundancy == 1)]
         if d.interrupted:
             notes.append("The search was interrupted; this is the best plan found until then.")
-        return notes
-
-
-def _plain(value: float) -> str:
-    """Return four significant digits, or the whole number if it has more."""
-    return f"{value:,.0f}" if 1000 <= value < 1e15 else f"{value:.4g}"
-
-
-def _scaled(value: Any, unit: str) -> str:
-    """Return a length or a power with the prefix that suits it."""
-    prefixes = [(1e3, "k"), (1, ""), *([(1e-3, "m"), (1e-6, "u"), (1e-9, "n")] * (unit == "W"))]
-    size, prefix = next((pair for pair in prefixes if value >= pair[0]), (1, ""))
-    return f"{_plain(value / size)} {prefix}{unit}"
+        parts = [summary.setting(d.problem), words.table(rows), self._counts, notes + self._notes]
+        return "\n\n".join(filter(None, map("\n".join, parts)))

@@ -7,7 +7,6 @@ import os
 import warnings
 import zlib
 from dataclasses import asdict, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,7 +23,7 @@ from wasn.model.real_radio import Mode, RealRadio
 from wasn.model.region import Region
 from wasn.model.routing import evaluate
 from wasn.model.terrain import Terrain
-from wasn.saving.atomic import write_atomic
+from wasn.saving.atomic import expanded, write_atomic
 
 FORMAT = "wasn-deployment"
 VERSIONS = 1, 2  # Version 2 adds a real radio. Files without one stay readable by older releases.
@@ -63,7 +62,7 @@ def save(deployment: Deployment, path: str | os.PathLike[str]) -> None:
 def load(path: str | os.PathLike[str]) -> Deployment:
     """Read a deployment that `save` wrote. Nothing in the file is run as code."""
     try:
-        document = json.loads(Path(path).expanduser().read_bytes())
+        document = json.loads(expanded(path).read_bytes())
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except (ValueError, RecursionError) as error:

@@ -1,0 +1,288 @@
+"""How many sensors and FCs: the fewest found that meet a planner's demands."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from wasn.checks import InputError
+from wasn.model.coverage import covered_share
+from wasn.model.deployment import Deployment, uninterrupted
+from wasn.model.energy import antennas
+from wasn.model.network import Network
+from wasn.planning import aims, diagnosis
+from wasn.planning.aims import Unmet, Wishes
+from wasn.planning.job import MAX_PLACED_FCS, MAX_PLACED_SENSORS, Job
+from wasn.planning.placement import Unconnected, cover, held_back, without_radio
+from wasn.planning.words import scaled, several
+
+TRIAL = 0.15  # The share of the effort that a count gets at first.
+SPREAD = (
+    1.05  # With no goal, FCs are added until the RMS distance is within this of a blind plan's.
+)
+HEXAGON = 5 / (18 * math.sqrt(3))  # The uncertainty of a hexagonal cell, over its area.
+
+Outcome = Deployment | Unmet | Unconnected
+
+
+class Counted(NamedTuple):
+    """The counts that were chosen, with what is known of them and of their neighbours."""
+
+    job: Job
+    deployment: Deployment
+    notes: list[str]
+    nearby: dict[tuple[int, int], Outcome]
+
+
+@dataclass
+class Counter:
+    """Solves for counts of sensors and FCs, and remembers the outcomes."""
+
+    make: Callable[[int, int], Job]
+    wishes: Wishes
+    most_sensors: int
+    _seen: dict[tuple[int, int], tuple[float, Outcome]] = field(default_factory=dict)
+
+    def choose(self, n: int, m: int, auto_sensors: bool, auto_fcs: bool) -> Counted:
+        """Return the fewest of each kind marked auto. `n` and `m` are the least allowed."""
+        wishes, notes, least = self.wishes, [], (n, m)
+        if auto_sensors:
+            n = self._guess(self.make(n, m))
+        if auto_fcs:
+            # With both to choose, the FCs come first, for about as many sensors as the goal needs.
+            goalless = replace(wishes, coverage=None, max_rms=None)
+            counter = Counter(self.make, goalless, self.most_sensors) if auto_sensors else self
+            m, note = counter._fewest_fcs(n, m)
+            notes.append(note)
+        if auto_sensors:
+            job = self.make(n, m)
+            room = job.rules.sensors.room + sum(node < n for node in job.problem.fixed)
+            most = int(min(room, MAX_PLACED_SENSORS if job.is_placed else self.most_sensors))
+            n = self._fewest(lambda count: (count, m), least[0], n, most, "sensor")
+            notes.insert(0, f"{several(n, 'sensor')}: the fewest found that meet the goal.")
+        best = self.outcome(n, m, 1.0)
+        assert isinstance(best, Deployment)
+        nearby: dict[tuple[int, int], Outcome] = {(n, m): best}
+        for step in (-1, 1):
+            for counts in [(n + step, m)] * auto_sensors + [(n, m + step)] * auto_fcs:
+                if counts[0] >= least[0] and counts[1] >= least[1] and not best.interrupted:
+                    try:
+                        nearby[counts] = self.outcome(*counts, 1.0 if step < 0 else 2 * TRIAL)
+                    except KeyboardInterrupt:
+                        best = replace(best, interrupted=True)
+                    except InputError:  # There is no site for one more.
+                        pass
+        return Counted(self.make(n, m), best, notes, dict(sorted(nearby.items())))
+
+    def outcome(self, n: int, m: int, share: float) -> Outcome:
+        """Return the best deployment with these counts, or why there is none."""
+        spent, known = self._seen.get((n, m), (-1.0, None))
+        if known is None or spent < share:
+            try:
+                found: Outcome = uninterrupted(aims.cheapest(self.make(n, m), self.wishes, share))
+            except (Unmet, Unconnected) as error:
+                found = error
+            except KeyboardInterrupt:
+                if not isinstance(known, Deployment) or self._lack(known) > (0, 1):
+                    raise
+                found = known = replace(known, interrupted=True)
+            if known is None or self._lack(found) <= self._lack(known):
+                known = found
+            self._seen[n, m] = share, known
+        return known
+
+    def _lack(self, found: Outcome) -> tuple[int, float]:
+        """Return the sensors cut off, and a demand's ratio to its limit. Up to (0, 1) is met."""
+        if isinstance(found, Unconnected):
+            return int(found.short.sum()), 0.0
+        if isinstance(found, Unmet):
+            return 0, max(found.factor, 1 + 1e-9)
+        return 0, math.sqrt(found.uncertainty) / (self.wishes.max_rms or math.inf)
+
+    def _fewest(
+        self, counts: Callable[[int], tuple[int, int]], least: int, guess: int, most: int, noun: str
+    ) -> int:
+        """Stride away from `guess` until the demands turn, bisect, then try harder for fewer."""
+
+        def lack(count: int, share: float = TRIAL) -> tuple[int, float]:
+            return self._lack(self.outcome(*counts(count), share))
+
+        step, bad = max(guess // 50, 1), least - 1
+        good = mark = min(max(guess, least), most)
+        tried, futile = [good], 0
+        while lack(good) > (0, 1):
+            if good >= 2 * mark + 2:  # Give up after two doublings that each gain next to nothing.
+                cut, factor = lack(mark)
+                gained = lack(good) < (cut, 1 + 0.9 * (factor - 1))
+                mark, futile = good, 0 if gained else futile + 1
+            if good == most or futile == 2:
+                good = min(tried, key=lambda count: (lack(count)[0], round(lack(count)[1], 2)))
+                if lack(good, 1.0) <= (0, 1):
+                    bad = least - 1
+                    break
+                raise self._refusal(*counts(good), f"with up to {several(tried[-1], noun)}")
+            bad, good, step = good, min(good + step, most), 2 * step
+            tried.append(good)
+        while good - bad > 1:
+            count = max(good - step, (good + bad) // 2) if bad < least else (good + bad) // 2
+            bad, good = (count, good) if lack(count) > (0, 1) else (bad, count)
+            step *= 2
+        while good > least and lack(good - 1, 1.0) <= (0, 1):
+            good -= 1
+        return good
+
+    def _refusal(self, n: int, m: int, scope: str) -> InputError:
+        found, job, wishes = self.outcome(n, m, 1.0), self.make(n, m), self.wishes
+        nearest = f"{several(n, 'sensor')} and {several(m, 'FC')}"
+        if isinstance(found, Unconnected):
+            cause = explained(found, job, ["other sites"] if job.rules.bind else [])
+        elif isinstance(found, Unmet):
+            cause = explained_gaps(found, wishes)
+        else:
+            cause = f"the least RMS distance found is {scaled(math.sqrt(found.uncertainty), 'm')}"
+            radius = 2 * (wishes.max_rms or 0)
+            sensors = shapely.multipoints(found.positions[:n])
+            cause += f"; beyond {scaled(radius, 'm')} of a sensor, "
+            cause += diagnosis.uncovered(found.problem, sensors, radius)
+        return _Hopeless(f"the goal was not met {scope}. Nearest came {nearest}: {cause}", found)
+
+    def _guess(self, job: Job) -> int:
+        """Return about how many sensors the goal needs, or refuse one that no number can meet."""
+        wishes, problem, stands = self.wishes, job.problem, job.rules.sensors
+        fixed = [place for node, place in problem.fixed.items() if node < problem.n_sensors]
+        listed = np.vstack([stands.points[:, :2], np.reshape(fixed, (-1, 2))])
+        if stands.area is None and wishes.radius and wishes.coverage:
+            most = covered_share(problem._site, listed, wishes.radius)
+        else:
+            events, shares = job.rules.events(problem, 20_000)
+            gaps = np.full(len(events), np.inf)
+            if stands.area is not None:
+                gaps = np.hypot(*(stands.area.confine(events) - events).T)
+            if len(listed):
+                from scipy.spatial import KDTree
+
+                gaps = np.minimum(gaps, KDTree(listed).query(events)[0])
+            most = 1 - shares[gaps > (wishes.radius or math.inf)].sum()
+        reached = shapely.union(shapely.multipoints(listed), stands.area and stands.area.allowed)
+        if wishes.radius and wishes.coverage and most < wishes.coverage - 1e-9:
+            reached = shapely.multipoints(listed) if reached is None else reached
+            raise InputError(
+                f"a coverage of {wishes.coverage:.1%} cannot be met: sensors on every allowed "
+                f"place would cover {math.floor(most * 1000) / 1000:.1%}; "
+                f"{diagnosis.uncovered(problem, reached, wishes.radius)}"
+            )
+        # Sensors crowd where events do, so the ground that counts is that of the density's root.
+        ground, guesses = problem.shape.area, [problem.n_sensors]
+        if (grid := problem._site.grid) is not None:
+            events, shares = job.rules.events(problem, 20_000)
+            roots = np.sqrt(grid(*events.T) / grid.values.max() / problem._site.tiled.mass)
+            ground = min(ground, float((shares[roots > 0] / roots[roots > 0]).sum()) ** 2)
+        if wishes.max_rms:
+            guesses.append(math.ceil(HEXAGON * ground / wishes.max_rms**2))
+        if wishes.radius and wishes.coverage:
+            overlap = 1 + 0.3 * wishes.coverage**12
+            guesses.append(
+                math.ceil(overlap * wishes.coverage * ground / math.pi / wishes.radius**2)
+            )
+        limit = MAX_PLACED_SENSORS if job.is_placed else self.most_sensors
+        if max(guesses) > 1.5 * limit and stands.room > limit:
+            raise InputError(
+                f"the goal needs about {max(guesses):,} sensors, over the limit of {limit:,}"
+            )
+        return int(min(max(guesses), limit, stands.room + len(fixed)))
+
+    def _fewest_fcs(self, n: int, least: int) -> tuple[int, str]:
+        job = self.make(n, least)
+        fixed = sum(node >= n for node in job.problem.fixed)
+        most = int(
+            min(job.rules.gateways.room + fixed, MAX_PLACED_FCS, least + n * job.rules.redundancy)
+        )
+        network, claim = Network.of(job.problem), "the fewest found that connect every sensor"
+        limited = network.radio.range_squared < np.inf
+        if limited and network.pinned[:n].all() and job.may_be_placed:
+            count, proved = self._cover(job, network)
+            guess = least = max(least, count)
+            m = self._fewest(lambda m: (n, m), least, guess, max(most, least), "FC")
+            if proved and m == least:
+                claim = "the proved minimum that connects every sensor from these sites"
+            return m, f"{several(m, 'FC')}: {claim}."
+        if not limited or self.wishes.coverage or self.wishes.max_rms:
+            m = self._fewest(lambda m: (n, m), least, least, most, "FC")
+            return m, f"{several(m, 'FC')}: the fewest found that meet the demands."
+        # One FC connects any number of sensors that crowd around it, so they must stay spread.
+        rules = replace(job.rules, redundancy=1, _made={})
+        blind = replace(job, problem=without_radio(job.problem), rules=rules)
+        reference = math.sqrt(uninterrupted(blind.solve(blind.problem, TRIAL)).uncertainty)
+        what = "a plan that ignores the radio"
+        while True:
+            self.wishes = replace(self.wishes, max_rms=SPREAD * reference)
+            try:
+                m = self._fewest(lambda m: (n, m), least, least, most, "FC")
+                break
+            except _Hopeless as error:
+                if not isinstance(error.nearest, Deployment):
+                    raise
+                reference, what = math.sqrt(error.nearest.uncertainty), "what more FCs could reach"
+        return m, (
+            f"{several(m, 'FC')}: {claim} with an RMS distance within {SPREAD - 1:.0%} of {what}. "
+            "--max-rms sets another limit."
+        )
+
+    def _cover(self, job: Job, network: Network) -> tuple[int, bool]:
+        """Return how many FCs serve sensors that are all fixed, and whether that is proved."""
+        problem, rules, n = job.problem, job.rules, job.problem.n_sensors
+        at = antennas(network.radio, np.nan_to_num(job.nodes.positions))
+        stations, fixed = at[:n], at[n:][network.pinned[n:]]
+        plain = network
+        cap = aims.most_energy(job, self.wishes.min_life)
+        network = replace(network, radio=held_back(problem, network.radio, 0.0, cap))
+        places = rules.reaching(rules.gateways, problem, network.radio, stations)
+        chosen, proved, hopeless = cover(network, rules, stations, fixed, places)
+        if hopeless.any() and cap < math.inf:  # The search then finds the longest life there is.
+            chosen, _, hopeless = cover(plain, rules, stations, fixed, places)
+            proved = False
+        if hopeless.any():
+            every = np.vstack([stations, fixed, places])
+            heights = dict(enumerate(every[:, 2])) if problem.radio else {}
+            whole = problem.replace(n_fcs=len(every) - n, fixed={}, heights=heights)
+            names = [job.nodes.names[node] for node in problem.fixed]
+            names += [rules.gateways.name_at(place[:2]) or "the best place" for place in places]
+            cause = diagnosis.unconnected(
+                whole,
+                every[:, :2].copy(),
+                hopeless,
+                names,
+                rules.redundancy,
+                ["other gateway sites"],
+            )
+            others = f" The others need {several(len(fixed) + len(chosen), 'FC')}." * (
+                not hopeless.all()
+            )
+            raise InputError(f"even with a gateway on every site, {cause}.{others}")
+        movable = job.nodes.exists[n:].sum() > len(fixed)
+        exact = rules.gateways.area is None and not network.relays and not movable
+        return len(fixed) + len(chosen), proved and exact
+
+
+class _Hopeless(InputError):
+    def __init__(self, message: str, nearest: Outcome) -> None:
+        super().__init__(message)
+        self.nearest = nearest
+
+
+def explained(error: Unconnected, job: Job, more: list[str]) -> str:
+    """Return which sensors a placement left unconnected, by name, and what would help."""
+    names, k = job.names(error.positions), job.rules.redundancy
+    return diagnosis.unconnected(error.problem, error.positions, error.short, names, k, more)
+
+
+def explained_gaps(error: Unmet, wishes: Wishes) -> str:
+    """Return the message, with the ground that is left uncovered if that is what was missed."""
+    d = error.nearest
+    if not (wishes.radius and error.is_of_coverage):
+        return str(error)
+    sensors = shapely.multipoints(d.positions[: d.problem.n_sensors])
+    return f"{error}; {diagnosis.uncovered(d.problem, sensors, wishes.radius)}"
