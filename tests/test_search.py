@@ -173,7 +173,8 @@ def test_a_large_search_repeats_and_gains_from_more_effort(without_rl):
     problem = scaled(300, 10, 0.25)
     little, again, more = (wasn.search(problem, 3, effort) for effort in (1, 1, 4))
     assert np.array_equal(little.positions, again.positions)
-    assert more.cost < little.cost
+    assert np.array_equal(more.history[: len(little.history)], little.history)
+    assert more.cost < 0.999 * little.cost
 
 
 def test_a_large_search_improves_a_given_start_where_it_stands(without_rl):

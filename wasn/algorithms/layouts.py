@@ -1,5 +1,6 @@
 """Layouts for a large network to start from: even spreads, and small patterns stamped out."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 
@@ -40,7 +41,8 @@ def stamped(
     Patches are taken for regular polygons with this many sides. They share a pattern if they hold
     as many sensors and are alike in area, to a factor of two.
     """
-    steps = 3 if sides == SQUARE else 100  # Lloyd's algorithm would turn squares into hexagons.
+    # Lloyd's algorithm would turn squares into hexagons. Hexagons get 30 whole iterations' work.
+    steps = 3 if sides == SQUARE else min(30 * problem.n_sensors // problem.n_fcs, 300)
     fcs = _spread(network, problem.n_fcs, _fixed_places(problem)[1], sides, steps, rng)
     _, volumes, centroids, spreads = network.partition(kdtree.build(fcs), np.zeros(len(fcs)))
     # n sensors cut a patch's uncertainty to about 1/n of it, so they are best shared like this.
@@ -62,10 +64,11 @@ def stamped(
             scales = np.minimum(scales, 1)
         copies.append((alike, np.outer(scales, _as_complex(pattern))))
 
-    for turns in _turns(network.site, fcs, sides):
+    mirrors = (False, True) if sides == SQUARE else (False,)  # Their stagger is lopsided.
+    for turns, mirrored in itertools.product(_turns(network.site, fcs, sides), mirrors):
         sensors = []
         for alike, offsets in copies:
-            turned = turns[alike, None] * offsets
+            turned = turns[alike, None] * (offsets.conj() if mirrored else offsets)
             nodes = centroids[alike, None] + np.stack([turned.real, turned.imag], axis=-1)
             sensors.append(nodes[:, :-1].reshape(-1, 2))
             fcs[alike] = nodes[:, -1]

@@ -118,6 +118,7 @@ def _in_rounds(problem: Problem, run: Annealer, work: float, afresh: bool) -> No
     left, size = work - for_trials, min(WORK_PER_SENSOR * n, MOST_WORK)
     _improve(problem, run, min(size, left), afresh)
     while left > size and not run.watch.interrupted:
+        run.polish(SETTLED, LARGE_TOLERANCE)  # As a large search of effort 1 would have ended.
         left, size = left - size, 3 * size
         _improve(problem, run, min(size, left), afresh)
     if for_trials:
