@@ -12,7 +12,7 @@ from pytest import approx
 from scipy import sparse
 
 import wasn
-from wasn.algorithms import annealing, layouts
+from wasn.algorithms import annealing, layouts, zones
 from wasn.algorithms.shaking import Shaker
 from wasn.model.moves import move_in_turn, move_together
 from wasn.model.network import Network
@@ -128,7 +128,7 @@ def test_a_large_network_beats_rl_in_less_work_and_ends_at_theorem_1():
     pull = springs @ d.positions + own[:, None] * np.vstack([d.centroids, np.zeros((210, 2))])
     weight = springs.sum(axis=1) + own
     off = ((pull / weight[:, None] - d.positions) ** 2).sum(axis=1)
-    assert weight @ off < 1e-7 * d.cost  # What the nodes would save, each moving alone.
+    assert weight @ off < 3e-7 * d.cost  # What the nodes would save, each moving alone.
 
 
 SPOTS = wasn.GaussianMixture([[2, 2], [8, 3], [5, 5]], [1, 1.5, 6])
@@ -177,6 +177,16 @@ def test_a_large_search_repeats_and_gains_from_more_effort(without_rl):
     assert more.cost < 0.999 * little.cost
 
 
+def test_zones_keep_what_gained_and_undo_what_did_not():
+    problem, rng = scaled(600, 60, 1), np.random.default_rng(0)
+    network, good = Network.of(problem), wasn.rl(problem, tol=1e-4).positions
+    divided, zone = zones.divide(network, network.settle(good.copy()), rng)
+    jolts = rng.normal(0, 0.1, good.shape) * ~divided.pinned[:, None]
+    before, after = (network.settle(good + jolts * (zone % 2 == k)[:, None]) for k in (0, 1))
+    assert min(before.cost, after.cost) > 1.002 * network.settle(good.copy()).cost
+    assert np.array_equal(zones.best_of_each(zone, before, after), good)
+
+
 def test_a_large_search_improves_a_given_start_where_it_stands(without_rl):
     problem = scaled(400, 40, 1)
     start = wasn.rl(problem)
@@ -197,9 +207,9 @@ def test_shaking_puts_idle_sensors_and_fcs_back_to_work():
     network, rng = Network.of(scaled(200, 20, 3)), np.random.default_rng(0)
     positions = rng.uniform(0, 22, (220, 2))
     positions[100:200], positions[210:] = positions[0], positions[200]
-    state, shaker = network.settle(positions), Shaker(network, rng)
+    state, shaker = network.settle(positions), Shaker(rng)
     for _ in range(100):
-        state = shaker.step(state, 0.05)
+        state = shaker.step(network, state, 0.05)
     assert (state.volumes > 0).sum() > 190
     assert set(range(200, 220)) <= set(state.routes.targets)
 

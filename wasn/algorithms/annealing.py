@@ -1,4 +1,4 @@
-"""Leaving a local minimum for a better one: by trials, or by shaking the whole network."""
+"""Taking a network to a better local minimum: by trials, or by shaking all or parts of it."""
 
 import math
 from contextlib import suppress
@@ -7,7 +7,8 @@ from functools import partial
 
 from numpy.random import Generator
 
-from wasn.algorithms.descents import MOST_STEPS, glide, rl_step, slide
+from wasn.algorithms import zones
+from wasn.algorithms.descents import MOST_STEPS, Hopeless, glide, rl_step, slide
 from wasn.algorithms.disturbances import disturb
 from wasn.algorithms.loop import Scored, descend
 from wasn.algorithms.shaking import Shaker
@@ -21,8 +22,9 @@ SMALL = 100  # Up to this many sensors, trials do all the work.
 SETTLED = 1e-6  # A descent is over at this gain, as a fraction of the cost.
 HOT, WARM, COLD = 0.035, 0.015, 0.004  # Trials' temperatures, as fractions of the cost per sensor.
 LOOSE = 1e-3  # A trial stops descending at this gain, in the same unit.
-HOPE = 10  # It is given up when more iterations than this, at the present gain, would be needed.
+HOPE = 10  # A descent is given up if it would need more steps than this, at its present gain.
 COOLING = 0.05  # Shaking ends at this fraction of its first heat.
+ZONE_STEPS, ZONE_HEAT = 24, 0.08
 
 
 @dataclass
@@ -75,49 +77,62 @@ class Annealer:
     def _going(self, until: float) -> bool:
         return self.spent < until and not self.watch.interrupted and not self.network.pinned.all()
 
-    def descend(self, state: State, tol: float, most: int = MOST_STEPS) -> State:
-        """Go down from `state` until a step gains less than `tol`, and keep what is found."""
+    def _give_up(self, to_beat: float, most: int = MOST_STEPS) -> Hopeless:
+        """Return a rule that ends a descent that is too slow to reach `to_beat`, or too long."""
 
-        def enough(costs: list[float]) -> bool:
+        def hopeless(costs: list[float]) -> bool:
             self._show()
-            return len(costs) > most or self.watch.interrupted
+            slow = len(costs) > 3 and costs[-1] - to_beat > HOPE * (costs[-3] - costs[-1]) / 2
+            return slow or len(costs) > most or self.watch.interrupted
 
+        return hopeless
+
+    def descend(
+        self, state: State, tol: float, most: int = MOST_STEPS, to_beat: float = math.inf
+    ) -> State:
+        """Go down from `state` until a step gains less than `tol`, and keep what is found."""
         way = slide if self.plain else glide
-        return self.keep(way(self.network, state, tol, enough))
+        return self.keep(way(self.network, state, tol, self._give_up(to_beat, most)))
 
     def run_trials(self, since: float, work: float, hot: float = HOT) -> None:
         """Disturb a few nodes, descend and accept as in annealing.
 
         The trials end when the meter reads `since + work`.
         """
-        state = self.descend(self.best, SETTLED)
+        network, state = self.network, self.descend(self.best, SETTLED)
         while self._going(since + work):
-            unit = self.best.cost / self.network.n_sensors
+            unit = self.best.cost / network.n_sensors
             temperature = unit * hot * (COLD / hot) ** ((self.spent - since) / work)
-            state = self._trial(state, state.cost + temperature * self.rng.exponential(), unit)
+            to_beat = state.cost + temperature * self.rng.exponential()
+            trial = _settle_connected(network, disturb(network, state, self.rng), state)
+            if trial is not None:
+                trial = slide(network, trial, LOOSE * unit / trial.cost, self._give_up(to_beat))
+                state = trial if trial.cost < to_beat else state
             if state.cost < self.best.cost:
                 state = self.descend(state, SETTLED)
             self.keep(state)
 
-    def _trial(self, state: State, to_beat: float, unit: float) -> State:
-        """Return the outcome of one disturbance if it costs less than `to_beat`, or `state`."""
-
-        def hopeless(costs: list[float]) -> bool:
-            slow = len(costs) > 3 and costs[-1] - to_beat > HOPE * (costs[-3] - costs[-1]) / 2
-            return slow or self.watch.interrupted
-
-        trial = _settle_connected(self.network, disturb(self.network, state, self.rng), state)
-        if trial is None:
-            return state
-        trial = slide(self.network, trial, LOOSE * unit / trial.cost, hopeless)
-        return trial if trial.cost < to_beat else state
-
     def shake(self, work: float, heat: float) -> None:
         """Shake the best state less and less for this much work, and then descend."""
-        state, shaker, since = self.best, Shaker(self.network, self.rng), self.spent
+        state, shaker, since = self.best, Shaker(self.rng), self.spent
         while self._going(since + work):
-            state = self.keep(shaker.step(state, heat * COOLING ** ((self.spent - since) / work)))
-        self.descend(state, 10 * SETTLED)
+            now = heat * COOLING ** ((self.spent - since) / work)
+            state = self.keep(shaker.step(self.network, state, now))
+        self.descend(state, 10 * SETTLED, to_beat=self.best.cost)
+
+    def shake_zones(self, work: float) -> None:
+        """Again and again, shake zones of the best state briefly, and keep those that gain."""
+        shaker, until = Shaker(self.rng), self.spent + work
+        while self._going(until):
+            state = before = self.best
+            divided, zone = zones.divide(self.network, before, self.rng)
+            for _ in range(ZONE_STEPS):
+                if not self.watch.interrupted:
+                    state = shaker.step(divided, state, ZONE_HEAT)
+            state = glide(divided, state, SETTLED, self._give_up(math.inf, ZONE_STEPS // 2))
+            with suppress(Disconnected):
+                mixed = self.network.settle(zones.best_of_each(zone, before, state), before)
+                self.descend(mixed, SETTLED, ZONE_STEPS // 4)
 
     def polish(self, near: float, tol: float) -> bool:
         """End with RL's own steps, whose fixed points are Theorem 1's conditions.

@@ -16,6 +16,7 @@ MOST_STEPS = 2000
 SWEEPS = 3  # Moving in turn is cheap beside routing and cells, and gains from being repeated.
 
 Hopeless = Callable[[list[float]], bool]
+Attempt = Callable[[State], State | None]  # None if the cost did not fall.
 
 
 def rl_step(network: Network, state: State) -> State:
@@ -23,51 +24,64 @@ def rl_step(network: Network, state: State) -> State:
     return network.settle(move_in_turn(network, state), state)
 
 
-def sweep_towards(network: Network, state: State, aims: Floats) -> Floats:
-    """Return the positions after moving in turn a few times, as if `aims` were the centroids."""
-    state = replace(state, centroids=aims)
-    for _ in range(SWEEPS):
-        state.positions = move_in_turn(network, state)
-    return state.positions
+def slide(network: Network, state: State, tol: float, hopeless: Hopeless) -> State:
+    """Move all nodes at once. Where that fails to lower the cost, take one of RL's steps."""
+    together = _together(network)
+    return descend(
+        state, lambda at: together(at) or rl_step(network, at), tol, MOST_STEPS, hopeless=hopeless
+    )[0]
 
 
-def slide(
-    network: Network, state: State, tol: float, hopeless: Hopeless, persist: bool = True
-) -> State:
-    """Move all nodes at once. Where that fails, take one of RL's steps, or stop."""
-    drift = still = np.zeros_like(state.positions)
+def glide(network: Network, state: State, tol: float, hopeless: Hopeless) -> State:
+    """Slide until that first fails, and from then on move in turn.
+
+    A joint move ignores the range and the outline. Where they matter, some node of a large
+    network meets them at every step, and sliding on would waste most of the work.
+    """
+    together, in_turn, blocked = _together(network), _in_turn(network), False
 
     def step(state: State) -> State:
+        nonlocal blocked
+        after = None if blocked else together(state)
+        blocked = after is None
+        return after or in_turn(state) or rl_step(network, state)
+
+    return descend(state, step, tol, MOST_STEPS, hopeless=hopeless)[0]
+
+
+def _together(network: Network) -> Attempt:
+    """Return a step that tries a long joint move, and then a plain one."""
+    drift = still = np.zeros((len(network.pinned), 2))
+
+    def attempt(state: State) -> State | None:
         nonlocal drift
         for push, stride in ((drift, STRIDE), (still, 1.0)):
+            drift = still
             with suppress(Disconnected):
                 after = network.settle(move_together(network, state, push, stride), state)
                 if after.cost < state.cost:
                     drift = MOMENTUM * (after.positions - state.positions) if stride > 1 else still
                     return after
-        drift = still
-        return rl_step(network, state) if persist else state
+        return None
 
-    return descend(state, step, tol, MOST_STEPS, hopeless=hopeless)[0]
+    return attempt
 
 
-def glide(network: Network, state: State, tol: float, hopeless: Hopeless) -> State:
-    """Slide until that first fails, and then move in turn, aiming beyond the centroids.
+def _in_turn(network: Network) -> Attempt:
+    """Return a step that moves the nodes in turn, aiming beyond the centroids. It is legal."""
+    aims: Floats | None = None
+    drift: Floats | float = 0.0
 
-    A joint move ignores the range and the outline. Where they matter, some node of a large
-    network meets them at every step, and sliding on would waste most of the work.
-    """
-    state = slide(network, state, tol, hopeless, persist=False)
-    aims, drift = state.centroids, np.zeros_like(state.centroids)
-
-    def step(state: State) -> State:
+    def attempt(state: State) -> State | None:
         nonlocal aims, drift
+        aims = state.centroids if aims is None else aims
         shift = STRIDE * (state.centroids - aims) + drift
-        after = network.settle(sweep_towards(network, state, aims + shift), state)
-        if after.cost < state.cost:
-            aims, drift = aims + shift, MOMENTUM * shift
-            return after
-        aims, drift = state.centroids, 0 * drift
-        return rl_step(network, state)
+        moved = replace(state, centroids=aims + shift)
+        for _ in range(SWEEPS):
+            moved.positions = move_in_turn(network, moved)
+        after = network.settle(moved.positions, state)
+        gained = after.cost < state.cost
+        aims, drift = (moved.centroids, MOMENTUM * shift) if gained else (None, 0.0)
+        return after if gained else None
 
-    return descend(state, step, tol, MOST_STEPS, hopeless=hopeless)[0]
+    return attempt

@@ -1,6 +1,5 @@
 """Layouts for a large network to start from: even spreads, and small patterns stamped out."""
 
-import itertools
 import math
 from collections.abc import Callable, Iterator
 
@@ -29,7 +28,7 @@ def spread_evenly(problem: Problem, network: Network, rng: Generator) -> Floats:
     sensors, fcs = _fixed_places(problem)
     n, m = problem.n_sensors, problem.n_fcs
     return np.vstack(
-        [_spread(network, n, sensors, HEXAGON, 15, rng), _spread(network, m, fcs, HEXAGON, 15, rng)]
+        [spread(network, n, sensors, HEXAGON, 15, rng), spread(network, m, fcs, HEXAGON, 15, rng)]
     )
 
 
@@ -43,7 +42,7 @@ def stamped(
     """
     # Lloyd's algorithm would turn squares into hexagons. Hexagons get 30 whole iterations' work.
     steps = 3 if sides == SQUARE else min(30 * problem.n_sensors // problem.n_fcs, 300)
-    fcs = _spread(network, problem.n_fcs, _fixed_places(problem)[1], sides, steps, rng)
+    fcs = spread(network, problem.n_fcs, _fixed_places(problem)[1], sides, steps, rng)
     _, volumes, centroids, spreads = network.partition(kdtree.build(fcs), np.zeros(len(fcs)))
     # n sensors cut a patch's uncertainty to about 1/n of it, so they are best shared like this.
     counts = _apportion(problem.n_sensors, np.sqrt(spreads))
@@ -64,11 +63,10 @@ def stamped(
             scales = np.minimum(scales, 1)
         copies.append((alike, np.outer(scales, _as_complex(pattern))))
 
-    mirrors = (False, True) if sides == SQUARE else (False,)  # Their stagger is lopsided.
-    for turns, mirrored in itertools.product(_turns(network.site, fcs, sides), mirrors):
+    for turns in _turns(network.site, fcs, sides):
         sensors = []
         for alike, offsets in copies:
-            turned = turns[alike, None] * (offsets.conj() if mirrored else offsets)
+            turned = turns[alike, None] * offsets
             nodes = centroids[alike, None] + np.stack([turned.real, turned.imag], axis=-1)
             sensors.append(nodes[:, :-1].reshape(-1, 2))
             fcs[alike] = nodes[:, -1]
@@ -108,7 +106,7 @@ def _make_room(points: Floats, fixed: dict[int, Floats], rng: Generator) -> Floa
     return result
 
 
-def _spread(
+def spread(
     network: Network, count: int, fixed: dict[int, Floats], sides: int, steps: int, rng: Generator
 ) -> Floats:
     """Return points that are about evenly spread, after some long steps of Lloyd's algorithm."""
@@ -172,15 +170,15 @@ def _regular(sides: int, area: float) -> shapely.Polygon:
 def _turns(site: Site, points: Floats, sides: int) -> list[np.ndarray]:
     """Return ways to turn the pattern at each point, as complex numbers of size 1.
 
-    A hexagon's sides face its neighbours. Squares stand upright or on their side, and every
-    other row is upside down, so that each row fits the next as it does the one before.
+    A hexagon's sides face its neighbours. Squares take each quarter turn, with every other row
+    upside down, so that each row fits the next as it does the one before.
     """
     from scipy.spatial import KDTree
 
     if sides == SQUARE:
         _, bottom, _, top = site.allowed.bounds
         row = (points[:, 1] - bottom) / (top - bottom) * _rows(site, len(points), sides) // 1
-        return [quarter * (1 - 2 * (row % 2)) for quarter in (1 + 0j, 1j)]
+        return [quarter * (1 - 2 * (row % 2)) for quarter in (1 + 0j, 1j, -1 + 0j, -1j)]
     gaps, near = KDTree(points).query(points, np.arange(min(sides + 1, len(points))) + 1)
     bearings = np.angle(_as_complex(points[near] - points[:, None]))
     weights = np.divide(1, gaps**2, out=np.zeros_like(gaps), where=gaps > 0)

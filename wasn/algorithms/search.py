@@ -22,7 +22,7 @@ from wasn.model.problem import Problem
 from wasn.progress import Progress, handling
 
 LARGE = 2000  # Above this many sensors `rl` is not run first,
-LARGE_TOLERANCE = 1e-7  # and the search ends when one of RL's iterations gains less than this.
+LARGE_TOLERANCE = 3e-7  # and the search ends when one of RL's iterations gains less than this.
 WORK_PER_SENSOR, MOST_WORK = 300, 25_000_000
 REAL_RADIO_WORK = 0.01  # Its iterations are that much dearer.
 CROWDED = 40  # With more sensors to an FC, a network grows from one with half as many.
@@ -44,7 +44,7 @@ def search(
     With up to 2,000 sensors, or a real radio, it begins with ``rl(problem, seed, start=start)``
     and never costs more. Its `history` is then RL's, followed by each new best cost. A larger
     network is built from small ones without running `rl`, and is finished when one of RL's
-    iterations gains less than 1e-7 of the cost.
+    iterations gains less than 3e-7 of the cost.
 
     Once there is a first deployment, Ctrl-C ends the search early and returns the best so far,
     marked `interrupted`.
@@ -111,6 +111,7 @@ def _begin(
 def _in_rounds(problem: Problem, run: Annealer, work: float, afresh: bool) -> None:
     """Spend the work in rounds that grow, so that a greater effort carries on from a lesser one.
 
+    After the first, half of a round goes to zones, which gain even where shaking all would not.
     A trial costs as much as ten iterations of the whole, so trials get less of it as N grows.
     """
     n = problem.n_sensors
@@ -120,7 +121,8 @@ def _in_rounds(problem: Problem, run: Annealer, work: float, afresh: bool) -> No
     while left > size and not run.watch.interrupted:
         run.polish(SETTLED, LARGE_TOLERANCE)  # As a large search of effort 1 would have ended.
         left, size = left - size, 3 * size
-        _improve(problem, run, min(size, left), afresh)
+        _improve(problem, run, min(size, left) / 2, afresh)
+        run.shake_zones(min(size, left) / 2)
     if for_trials:
         run.run_trials(run.spent, for_trials, WARM)
 

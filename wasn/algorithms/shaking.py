@@ -19,19 +19,19 @@ REVIVED = 0.05  # The most nodes that are put back to work in one step, as a sha
 class Shaker:
     """Takes noisy steps, and steers the noise by its effect, so that it suits any problem."""
 
-    def __init__(self, network: Network, rng: Generator) -> None:
-        self.network, self.rng, self.noise = network, rng, FIRST_NOISE
+    def __init__(self, rng: Generator) -> None:
+        self.rng, self.noise = rng, FIRST_NOISE
 
-    def step(self, state: State, heat: float) -> State:
+    def step(self, network: Network, state: State, heat: float) -> State:
         """Return the state after one step. It is legal, as it would be after one of RL's."""
-        network, rng, n = self.network, self.rng, self.network.n_sensors
+        rng, n = self.rng, network.n_sensors
         radii = np.sqrt(state.uncertainty / np.maximum(n * state.volumes, 0.2))
         centroids = state.centroids + self.noise * radii[:, None] * rng.normal(size=(n, 2))
         outflow, pinned = state.outflow.copy(), network.pinned[:n]
         # A fixed sensor cannot tremble, but its pull on its neighbours can.
         outflow[pinned] *= np.exp(self.noise * rng.normal(size=pinned.sum()))
         positions = move_in_turn(network, replace(state, centroids=centroids, outflow=outflow))
-        self._revive(state, positions)
+        self._revive(network, state, positions)
         after = network.settle(positions, state)
 
         rerouted = state.volumes[after.routes.targets != state.routes.targets].sum()
@@ -40,10 +40,9 @@ class Shaker:
         self.noise = min(self.noise * math.exp(0.1 * (1 - min(effect, 3))), MOST_NOISE)
         return after
 
-    def _revive(self, state: State, positions: Floats) -> None:
+    def _revive(self, network: Network, state: State, positions: Floats) -> None:
         """Move nodes that have no cell and are nobody's next hop into the widest cells."""
-        network, n = self.network, self.network.n_sensors
-        idle = ~network.pinned
+        n, idle = network.n_sensors, ~network.pinned
         idle[:n] &= state.volumes == 0
         idle[state.routes.targets] = False
         if idle.any():
