@@ -35,7 +35,7 @@ def read_areas(
         xy, rows, frame = georeferencing.read_points(features, crs, region)
         sheets = np.array([id(table.origins[row][0]) if table.origins else 0 for row in rows])
         outlines = [_outline(xy[sheets == k]) for k in dict.fromkeys(sheets)]
-        return valid(features, np.concatenate(outlines), frame.crs), frame
+        return _valid(features, np.concatenate(outlines), frame.crs), frame
 
     polygons, rows = parts(features.geometries, 2)
     lines, line_rows = parts(features.geometries, 1)
@@ -60,10 +60,15 @@ def read_areas(
         warn(f"{table.where(gapped[0])}: closed a path whose ends do not meet, to make an area")
     xy = frame.ordered(shapely.get_coordinates(points[circular]))
     found = georeferencing.has_a_fix(features, xy, point_rows[circular], frame, region)
-    discs = circles(xy[found], radii[circular][found], frame.crs)
-    return valid(
-        features, np.r_[shapely.transform(polygons, frame.ordered), discs], frame.crs
-    ), frame
+    return with_circles(features, polygons, xy[found], radii[circular][found], frame), frame
+
+
+def with_circles(
+    features: Features, polygons: np.ndarray, centres: Floats, radii: Floats, frame: Frame
+) -> list[Shape]:
+    """Return a file's polygons, and circles about `centres`, as valid shapes in the frame's CRS."""
+    discs = _circles(centres, radii, frame.crs)
+    return _valid(features, np.r_[shapely.transform(polygons, frame.ordered), discs], frame.crs)
 
 
 def radii_of(features: Features, rows: np.ndarray) -> Floats:
@@ -79,7 +84,7 @@ def radii_of(features: Features, rows: np.ndarray) -> Floats:
     return radii
 
 
-def circles(centres: Floats, radii: Floats, crs: str) -> np.ndarray:
+def _circles(centres: Floats, radii: Floats, crs: str) -> np.ndarray:
     """Return polygons around circles on the ground, in `crs`, which the centres are in."""
     local_files.limit("the list of circles", _SIDES * len(radii), MAX_VERTICES, "vertices")
     angles = np.linspace(0, 360, _SIDES, endpoint=False)
@@ -134,7 +139,7 @@ def _outline(xy: Floats) -> np.ndarray:
     return np.array([shapely.Polygon(xy if len(xy) > 2 else xy[[0, -1, 0]])])
 
 
-def valid(features: Features, polygons: np.ndarray, crs: str) -> list[Shape]:
+def _valid(features: Features, polygons: np.ndarray, crs: str) -> list[Shape]:
     """Return the polygons in one piece across the antimeridian, and repaired."""
     name, turn = features.table.name, 0 if crs == LOCAL else projection.period(crs)
     whole = [projection.unwrapped(polygon, turn) for polygon in polygons]

@@ -53,19 +53,18 @@ def read_density(
         counted in `n_outside`.
     """
     site = georeferencing.as_region(region)
-    planar = georeferencing.is_planar(crs, site)
     if not isinstance(path, str | os.PathLike):
-        features = vectors.read_features(path, planar=planar)
+        features = vectors.read_features(path, crs, site)
     else:
         with local_files.opened(path) as files:
             name = Path(path).name
-            if rasters.driver(files[0]):
+            if local_files.kind(files[0]) in local_files.RASTERS:
                 if len(files) > 1:
                     raise InputError(f"{name} holds {len(files)} rasters; unzip it and give one")
                 _refuse_bandwidth(bandwidth, f"{name} is a raster")
                 with rasters.opened(files) as (raster,):
                     return resampling.raster_density(raster, _band(raster, weight), site, crs)
-            features = vectors.features_in(files, name, planar=planar)
+            features = vectors.features_in(files, name, crs, site)
 
     table = features.table
     point_rows, line_rows, polygon_rows = (parts(features.geometries, k)[1] for k in range(3))

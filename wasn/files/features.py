@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from wasn.checks import InputError, listing
-from wasn.files import local_files
+from wasn.files import local_files, projection
 from wasn.files.columns import Table
 from wasn.files.names import warn_left_out
 from wasn.model.region import MAX_VERTICES
@@ -27,6 +27,11 @@ class Features:
     listed: bool = False  # The geometries are points made from two columns of numbers.
     named_axes: bool = True  # False if nothing says which of those columns comes first.
     unit: float | None = None  # The metres in one unit, if a local grid or a header states it.
+
+    def in_crs(self, crs: Any) -> "Features":
+        """Return the features with what their file states: a CRS, a local grid's unit, or junk."""
+        stated, unit = projection.stated_crs(crs), projection.grid_unit(crs)
+        return replace(self, crs=stated, unit=unit, lonlat=False) if crs else self
 
     def only(self, rows: list[int]) -> "Features":
         """Return some of the features. Messages still give their places in the file."""

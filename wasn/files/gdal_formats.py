@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import shapely
 
@@ -19,24 +20,20 @@ from wasn.checks import InputError, listing
 from wasn.files import local_files, projection
 from wasn.files.columns import Table
 from wasn.files.features import BAD_GEOMETRY, Features, Layers
-from wasn.files.kml import xml_tree
+from wasn.files.kml import LINE, xml_tree
 from wasn.model.region import MAX_VERTICES
 
-_FIX = re.compile(r"(?s)<(wpt|rtept|trkpt)\b([^>]*?)(?:/>|>.*?</\1\s*>)")
-_ANGLE = re.compile(r"""\sl(?:at|on)\s*=\s*["']\s*([-+]?\d*\.?\d+(?:[eE][-+]?\d+)?)\s*["']""")
-_NO_FIX = r"(?:(?!<trkpt|</trkseg).)*"
-_ONE_FIX = re.compile(rf"(?s)<trkseg>({_NO_FIX}<trkpt{_NO_FIX})(?=</trkseg)")
-_ROOT = re.compile(r"(?s)\A.*?<gpx\b[^>]*?(/?)>")
+_NUMBER = re.compile(r"\s*[-+]?\d*\.?\d+([eE][-+]?\d+)?\s*")
 
 
 @contextmanager
-def _private(file: Path, kind: str, parts: dict[str, Path | None]) -> Iterator[str]:
+def _private(name: str, kind: str, parts: dict[str, Path | None]) -> Iterator[str]:
     """Yield the stem of a copy of `parts`, by their endings, and reword GDAL's errors."""
     from pyogrio.errors import DataLayerError, DataSourceError
 
     found = {ending: part for ending, part in parts.items() if part}
     size = sum(part.stat().st_size for part in found.values())
-    local_files.limit(file.name, size, local_files.MAX_BYTES, "bytes")
+    local_files.limit(name, size, local_files.MAX_BYTES, "bytes")
     with tempfile.TemporaryDirectory() as folder:
         stem = Path(folder, "copy").as_posix()
         for ending, part in found.items():
@@ -46,8 +43,8 @@ def _private(file: Path, kind: str, parts: dict[str, Path | None]) -> Iterator[s
         except InputError:
             raise
         except (DataSourceError, DataLayerError, *BAD_GEOMETRY) as error:
-            cause = local_files.one_line(str(error).replace(stem, file.stem))
-            raise InputError(f"{file.name} is not a readable {kind}: {cause}") from None
+            cause = local_files.one_line(str(error).replace(stem, Path(name).stem))
+            raise InputError(f"{name} is not a readable {kind}: {cause}") from None
 
 
 def _layer(name: str, source: str, layer: str | int, **options: Any) -> Features:
@@ -64,12 +61,7 @@ def _layer(name: str, source: str, layer: str | int, **options: Any) -> Features
     if info["fid_column"]:
         table.key = info["fid_column"]
         table.columns.setdefault(info["fid_column"], keys)
-    features = Features(table, shapely.from_wkb(wkb, on_invalid="fix"))
-    features.crs, features.unit = (
-        projection.stated_crs(meta["crs"]),
-        projection.grid_unit(meta["crs"]),
-    )
-    return features
+    return Features(table, shapely.from_wkb(wkb, on_invalid="fix")).in_crs(meta["crs"])
 
 
 def _as_utf8(cells: Any) -> Any:
@@ -89,7 +81,7 @@ def read_shapefile(file: Path) -> Features:
     parts = {end: local_files.sidecar(file, end) for end in (".shx", ".dbf", ".prj", ".cpg")}
     if parts[".shx"] is None:
         raise InputError(f"{file.name} needs its .shx file beside it; copy or zip all the parts")
-    with _private(file, "shapefile", parts | {".shp": file}) as stem:
+    with _private(file.name, "shapefile", parts | {".shp": file}) as stem:
         try:
             return _layer(file.name, f"{stem}.shp", 0)
         except UnicodeDecodeError:  # A field's width can end in the middle of a letter.
@@ -99,14 +91,13 @@ def read_shapefile(file: Path) -> Features:
             return _layer(file.name, f"{stem}.shp", 0, encoding="ISO-8859-1")
 
 
-def read_prj(file: Path) -> str:
+def crs_in_prj(name: str, text: str) -> str:
     """Return the CRS in a .prj file. GDAL knows ArcInfo's keywords, but only beside its data."""
     import pyogrio
 
-    text = local_files.read_text(file)
     if not re.match(r"(?i)\s*projection\s", text):
         return text
-    with _private(file, "CRS", {}) as stem:
+    with _private(name, "CRS", {}) as stem:
         point = shapely.to_wkb([shapely.Point(0, 0)])
         pyogrio.raw.write(f"{stem}.shp", point, [], [], geometry_type="Point", crs=projection.WGS84)
         Path(f"{stem}.prj").write_text(text, "utf-8")
@@ -118,7 +109,7 @@ def read_geopackage(file: Path) -> Layers:
     import pyogrio
 
     parts = {".gpkg": file, ".gpkg-wal": local_files.sidecar(file, file.suffix + "-wal")}
-    with _private(file, "geopackage", parts) as stem:
+    with _private(file.name, "geopackage", parts) as stem:
         source = f'GPKG:"{stem}.gpkg"'  # Unquoted, it is split at the colon of C:.
         listed = dict(pyogrio.list_layers(source))
         contents = pyogrio.raw.read(source, sql="SELECT table_name FROM gpkg_contents")[3][0]
@@ -131,27 +122,26 @@ def read_geopackage(file: Path) -> Layers:
 def read_gpx(file: Path, text: str) -> Layers:
     """Read the waypoints as points, and the routes and tracks as lines."""
     local_files.limit(file.name, text.count("lat="), MAX_VERTICES, "vertices")
-    xml_tree(file.name, text)
-    zeros = []
-
-    def checked(fix: re.Match[str]) -> str:
-        angles = list(map(float, _ANGLE.findall(fix[2])))
-        if len(angles) != 2:  # GDAL would make do with 0.
-            line = text.count("\n", 0, fix.start()) + 1
-            raise InputError(f"{file.name}, line {line}: lat and lon must both be numbers")
-        if any(angles) or fix[1] == "wpt":
-            return fix[0]
-        zeros.append(fix.start())
-        return ""
-
-    clean = _ONE_FIX.sub(r"\g<0>\1", _FIX.sub(checked, text))  # Doubled, a lone fix is a line.
-    clean = _ROOT.sub(r'<gpx version="1.1"\1>' + " " * 4096, clean)  # All that GDAL guesses by.
+    root, zeros = xml_tree(file.name, text), []
+    for parent in [root, *root.iter("rte"), *root.iter("trkseg")]:
+        kept = []
+        for fix in parent:
+            where, angles = f"{file.name}, line {fix.get(LINE)}", (fix.get("lat"), fix.get("lon"))
+            if fix.tag in ("wpt", "rtept", "trkpt"):
+                if not all(_NUMBER.fullmatch(angle or "") for angle in angles):  # GDAL takes 0.
+                    raise InputError(f"{where}: lat and lon must both be numbers")
+                if fix.tag != "wpt" and not any(float(angle or "") for angle in angles):
+                    zeros.append(where)
+                    continue
+            kept.append(fix)
+        lone = parent is not root and len([fix for fix in kept if fix.get("lat")]) == 1
+        parent[:] = kept * 2 if lone else kept  # Doubled, a lone fix is a line.
     if zeros:
-        line = text.count("\n", 0, zeros[0]) + 1
-        local_files.warn(
-            f"{file.name}, line {line}: 0, 0 stands for a missing fix; left out {len(zeros):,} such"
-        )
-    with _private(file, "GPX file", {}) as stem:
-        Path(f"{stem}.gpx").write_text(clean, "utf-8")
+        local_files.warn(f"{zeros[0]}: 0, 0 stands for a missing fix; left out {len(zeros):,} such")
+    for extensions in list(root.iter("extensions")):  # GDAL makes columns only of plain values.
+        extensions[:] = [value for value in extensions.iterfind(".//*") if not len(value)]
+    root.attrib, root.text = {"version": "1.1"}, " " * 4096  # All that GDAL guesses a format by.
+    with _private(file.name, "GPX file", {}) as stem:
+        ElementTree.ElementTree(root).write(f"{stem}.gpx", "utf-8")
         names = ("waypoints", "routes", "tracks")
         return {name: _layer(file.name, f"{stem}.gpx", name) for name in names}

@@ -43,13 +43,6 @@ def as_region(region: Any) -> Region:
     )
 
 
-def is_planar(crs: Any, region: Region | None = None) -> bool:
-    """Return whether plain metres are wanted, rather than places on the Earth."""
-    if crs is None:
-        return region is not None and region.crs is None
-    return projection.parse_crs(crs) == LOCAL
-
-
 def surroundings(region: Region, margin: float) -> Bounds:
     """Return the region's box, grown by its own size and by `margin`."""
     left, bottom, right, top = shapely.bounds(region.shape)

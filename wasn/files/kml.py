@@ -13,13 +13,17 @@ from wasn.files import local_files, projection
 from wasn.files.features import BAD_GEOMETRY, Features, from_records
 from wasn.model.region import MAX_VERTICES
 
+LINE = "source-line"  # The attribute that says where an element stood in its file.
+
 
 def xml_tree(name: str, text: str) -> ElementTree.Element:
     """Parse XML without its namespaces, which differ by version and are often not declared."""
     if "<!ENTITY" in text:
         raise InputError(f"{name} defines XML entities, which KML and GPX do not use; remove them")
     parser, tree = expat.ParserCreate(), ElementTree.TreeBuilder()
-    parser.StartElementHandler = lambda tag, notes: tree.start(tag.rpartition(":")[2], notes)
+    parser.StartElementHandler = lambda tag, notes: tree.start(
+        tag.rpartition(":")[2], notes | {LINE: str(parser.CurrentLineNumber)}
+    )
     parser.EndElementHandler = lambda tag: tree.end(tag.rpartition(":")[2])
     parser.CharacterDataHandler = tree.data
     try:

@@ -29,7 +29,7 @@ _ZIPPED = (
     ".txt",
 )
 _NO_DATA = re.compile(  # Parts of other files, styles, pictures and documentation.
-    r"(?i).*\.(shx|dbf|prj|cpg|cst|sb[nx]|q..|.*-wal|.*-shm|csvt|tfw|tifw|wld|ovr|xml|lyr|sld"
+    r"(?i).*\.(shx|dbf|prj|cpg|cst|sb[nx]|q..|.*-wal|.*-shm|csvt|tfw|tifw|wld|ovr|msk|xml|lyr|sld"
     r"|png|jpe?g|gif|svg|pdf|html?|md|docx?)"
     r"|(read(.?me[^.]*)?|(licen|copy|citat|rights|meta)[^.]*|.*version)(.txt)?"
 )
@@ -46,6 +46,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+RASTERS = ("GTiff", "AAIGrid", "SRTMHGT")  # As GDAL calls them.
 FORMATS = "GeoJSON, KML, KMZ, GPX, GeoPackage, Shapefile, WKT, CSV, XLSX, GeoTIFF or ESRI ASCII"
 
 
@@ -78,7 +79,7 @@ def kind(path: Path) -> str:
                 size = sum(member.file_size for member in archive.infolist())
                 limit(path.name, size, MAX_TEXT_BYTES, "bytes unzipped")
                 return "workbook"
-    return found
+    return "SRTMHGT" if found == "text" and path.suffix.lower() == ".hgt" else found  # No header.
 
 
 def sidecar(path: Path, *endings: str) -> Path | None:
@@ -89,7 +90,7 @@ def sidecar(path: Path, *endings: str) -> Path | None:
 
 
 @contextmanager
-def opened(path: Any) -> Iterator[list[Path]]:
+def opened(path: Any, *, only_rasters: bool = False) -> Iterator[list[Path]]:
     """Yield the data files that `path` stands for: itself, or what it holds if it is a zip."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file, not {type(path).__name__}")
@@ -104,7 +105,11 @@ def opened(path: Any) -> Iterator[list[Path]]:
             raise InputError(f"{file.name} is one part of a Shapefile; give the .shp file")
         if kind(file) == "zip":
             with tempfile.TemporaryDirectory() as folder:
-                yield _unzip(file, Path(folder))
+                members = _unzip(file, Path(folder))
+                if only_rasters:  # The outlines beside them are their footprints.
+                    yield [member for member in members if kind(member) in RASTERS]
+                else:
+                    yield _first_group(file.name, members, folder)
         else:
             yield [file]
     except OSError as error:
@@ -136,13 +141,16 @@ def _unzip(path: Path, folder: Path) -> list[Path]:
                     shutil.copyfileobj(source, target)
     if any(file.name in ("[Content_Types].xml", "content.xml") for file in files):
         raise InputError(f"{path.name} is a spreadsheet or a document; save it as XLSX or CSV")
-    data = [file for file in files if not _NO_DATA.fullmatch(file.name)] or files
+    return [file for file in files if not _NO_DATA.fullmatch(file.name)] or files
+
+
+def _first_group(name: str, files: list[Path], folder: str) -> list[Path]:
     for group in _ZIPPED:
-        if found := [file for file in data if file.suffix.lower() in group.split()]:
-            if rest := [file.relative_to(folder).as_posix() for file in data if file not in found]:
-                warn(f"{path.name}: read {found[0].name} and its like; left out {listing(rest)}")
+        if found := [file for file in files if file.name.lower().endswith(tuple(group.split()))]:
+            if rest := [file.relative_to(folder).as_posix() for file in files if file not in found]:
+                warn(f"{name}: read {found[0].name} and its like; left out {listing(rest)}")
             return found
-    raise InputError(f"{path.name} holds no {FORMATS} file")
+    raise InputError(f"{name} holds no {FORMATS} file")
 
 
 def read_text(path: Path) -> str:

@@ -1,14 +1,16 @@
-"""What the rows of a table are called: finding the column of names however it is titled."""
+"""What the rows of a table are called, and which of them a name stands for."""
 
+import difflib
+import numbers
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from wasn.checks import listing
+from wasn.checks import InputError, listing
 from wasn.files.axes import axes
-from wasn.files.columns import Table, words
+from wasn.files.columns import Table, fold, words
 from wasn.files.local_files import warn
 
 IDS = ("id", "node", "mote", "moteid", "node_id", "sensor_id")
@@ -23,6 +25,8 @@ _CODE = re.compile(rf"(.* |{_THING})?(id|ident|identifier|code|no|nr|number|eui|
 _WHOLE = re.compile(r"\d+(\.0)?")
 _GUARD = re.compile(r"^'(?=\s*[-+=@])")
 _KEY = re.compile(r"(ogc |orig )?(f|g|o|object ?)id")  # A GIS makes these up.
+_NAMING = re.compile(r"nam|nom|title|label|layer")
+_IDENTIFYING = re.compile(r"id\d*$|^id|code|fips|^nr$|number")
 _MEASURE = re.compile(
     r"\b(z|ele|elev\w*|alt\w*|heig\w*|agl|radius|weight|fixed|role|kind|type|layer|time\w*|date)\b"
 )
@@ -106,3 +110,53 @@ def warn_left_out(table: Table, rows: np.ndarray, why: str) -> None:
         alone = places == [table.place(first[0])]
         outcome = "left it out" if alone else f"left out {listing(places + unique[8:], 8)}"
         warn(f"{table.where(first[0])}: {why}; {outcome}")
+
+
+def pick(table: Table, total: int, feature: int | str) -> list[int]:
+    """Return which of `total` rows an index, a name, an id or a layer stands for."""
+    if isinstance(feature, bool) or not isinstance(feature, str | numbers.Integral):
+        raise InputError(f"feature must be an index or a name, not {feature!r}")
+    wanted = str(feature).strip()
+    names = [column for column in table.columns if _NAMING.search(fold(column))]
+    ids = [column for column in table.columns if _IDENTIFYING.search(fold(column))]
+    ids += [table.key] if table.key else []
+    texts = [c for c, cells in table.columns.items() if any(isinstance(v, str) for v in cells)]
+    is_number = re.fullmatch(r"-?[0-9]{1,18}", wanted) is not None
+    columns = sorted(names, key=lambda column: fold(column) != "name") + ids
+    columns += [] if is_number else texts
+    key, equals, value = wanted.partition("=")
+    if equals and (column := table.find(key)):
+        columns, wanted = [column], value.strip()
+    cells = {column: table.text(column) for column in columns}
+
+    def fits(column: str, cell: str, plain: Callable[[str], str]) -> bool:
+        if column == "layer":  # A folder holds its subfolders.
+            return f"/{plain(wanted)}/" in f"/{plain(cell)}/"
+        return plain(cell) in (plain(wanted), wanted.removesuffix(".0"))
+
+    matches = (
+        (column, [row for row, cell in enumerate(values) if cell and fits(column, cell, plain)])
+        for plain in (str, fold)
+        for column, values in cells.items()
+    )
+    column, rows = next(((c, rows) for c, rows in matches if rows), ("", []))
+    if not isinstance(feature, str):
+        rows = []
+
+    if is_number and wanted == str(int(wanted)) and 0 <= int(wanted) < total:
+        if rows and rows != [int(wanted)]:
+            warn(f"feature {wanted} was taken as an index; for the other, give '{column}={wanted}'")
+        return [int(wanted)]
+    if len(rows) > 1 and column != "layer" and not equals:
+        warn(f"{table.name}: merged features {listing(rows)}, which all have {column} {wanted!r}")
+    if rows:
+        return rows
+    known = {fold(cell): cell for values in cells.values() for cell in values if cell}
+    near = [name for name in known if fold(wanted) in name][:5]
+    near = list(dict.fromkeys(near + difflib.get_close_matches(fold(wanted), known, 5)))
+    hint = "near matches" if near else "names"
+    choices = listing([repr(known[name]) for name in near or known], 8) or "none"
+    raise InputError(
+        f"{table.name} has no feature {feature!r}; its indices are 0 to {total - 1}, "
+        f"and {hint} are: {choices}"
+    )

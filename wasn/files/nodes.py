@@ -47,12 +47,8 @@ class Layout:
     is_fc: NDArray[np.bool_]
     fixed: NDArray[np.bool_]
     names: tuple[str, ...]
-    heights: Floats = None  # type: ignore[assignment]
-    ids: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        if self.heights is None:
-            object.__setattr__(self, "heights", np.full(len(self.names), np.nan))
+    heights: Floats
+    ids: tuple[str, ...]
 
 
 def read_nodes(path: Any, region: Any, *, crs: Any = None) -> Floats:
@@ -72,7 +68,7 @@ def read_nodes(path: Any, region: Any, *, crs: Any = None) -> Floats:
     (n, 2) array, in the region's metres and the file's order
     """
     site = georeferencing.as_region(region)
-    return _positions(read_features(path, planar=georeferencing.is_planar(crs, site)), crs, site)[0]
+    return _positions(read_features(path, crs, site), crs, site)[0]
 
 
 def read_layout(
@@ -85,8 +81,7 @@ def read_layout(
     the column whose title suits best.
     """
     site = georeferencing.as_region(region)
-    features = read_features(path, planar=georeferencing.is_planar(crs, site))
-    return layout_of(features, site, crs, name_column)
+    return layout_of(read_features(path, crs, site), site, crs, name_column)
 
 
 def layout_of(features: Features, site: Region, crs: Any, name_column: str | None) -> Layout:

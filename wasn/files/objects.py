@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from wasn.checks import InputError
-from wasn.files import local_files, projection, table_features
+from wasn.files import local_files, table_features
 from wasn.files.columns import Table, distinct
 from wasn.files.features import Features, from_records, vertex_list
 from wasn.files.geojson import from_geojson
@@ -24,12 +24,13 @@ def from_object(name: str, source: Any, planar: bool) -> Features:
         source = source.to_frame("geometry")
     if isinstance(source, Mapping) or hasattr(source, "columns"):
         return _from_columns(name, source, planar)
+    crs = getattr(source, "crs", None)
     if hasattr(source, "__geo_interface__") and not isinstance(source, shapely.Geometry):
-        return _with_crs(from_geojson(name, source.__geo_interface__), source)
+        return from_geojson(name, source.__geo_interface__).in_crs(crs)
     items = [source] if isinstance(source, shapely.Geometry) else source
     items = list(items) if np.iterable(items) and getattr(items, "ndim", 1) == 1 else []
     if _are_shapes(items) and shapely.is_valid_input(np.array(items, dtype=object)).all():
-        return _with_crs(Features(Table(name, {}), np.array(items, dtype=object)), source)
+        return Features(Table(name, {}), np.array(items, dtype=object)).in_crs(crs)
     items = [getattr(item, "__geo_interface__", item) for item in items]
     if not items or not all(isinstance(item, Mapping) for item in items):
         return vertex_list(name, source)
@@ -57,15 +58,8 @@ def _from_columns(name: str, source: Any, planar: bool) -> Features:
         return table_features.from_table(table, planar)
     geometries = np.array(table.columns.pop(shapes), dtype=object)
     geometries[~shapely.is_geometry(geometries)] = None
-    return _with_crs(Features(table, geometries), source[shapes])
+    return Features(table, geometries).in_crs(getattr(source[shapes], "crs", None))
 
 
 def _are_shapes(cells: Any) -> bool:
     return isinstance(next((cell for cell in cells if cell is not None), None), shapely.Geometry)
-
-
-def _with_crs(features: Features, source: Any) -> Features:
-    if crs := getattr(source, "crs", None):
-        features.crs, features.unit = projection.stated_crs(crs), projection.grid_unit(crs)
-        features.lonlat = False
-    return features

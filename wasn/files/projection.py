@@ -41,15 +41,21 @@ def _transformer(source: str, target: str) -> Any:
         raise InputError(f"there is no way from the CRS {names}; give another crs") from None
 
 
-def stated_crs(crs: Any) -> str | None:
-    """Return a CRS as text, or None if it is not one that ties a map to the Earth."""
+def _parsed(crs: Any) -> Any:
+    """Return the pyproj CRS for what a file states; None if it is unknown or a placeholder."""
     import pyproj
 
     try:
         found = pyproj.CRS.from_user_input(crs).to_2d()
     except (pyproj.exceptions.CRSError, TypeError):
         return None
-    if not (found.is_geographic or found.is_projected) or found.name.startswith("Undefined"):
+    return None if found.name.lower().startswith("undefined") else found
+
+
+def stated_crs(crs: Any) -> str | None:
+    """Return a CRS as text, or None if it is not one that ties a map to the Earth."""
+    found = _parsed(crs)
+    if found is None or not (found.is_geographic or found.is_projected):
         return None
     if found.equals(WGS84, ignore_axis_order=True):
         return WGS84
@@ -59,13 +65,8 @@ def stated_crs(crs: Any) -> str | None:
 
 def grid_unit(crs: Any) -> float | None:
     """Return the metres in one unit of a local grid, or None if `crs` does not state one."""
-    import pyproj
-
-    try:
-        found = pyproj.CRS.from_user_input(crs)
-    except (pyproj.exceptions.CRSError, TypeError):
-        return None
-    if not found.is_engineering or found.name.lower().startswith(("undefined", "unknown")):
+    found = _parsed(crs)
+    if found is None or not found.is_engineering or found.name.lower().startswith("unknown"):
         return None
     return float(found.axis_info[0].unit_conversion_factor)
 
@@ -133,8 +134,14 @@ def period(crs: str) -> float:
     return 0.0
 
 
-def local_crs(lonlat: Floats) -> str:
-    """Return the projection for a site that has these vertices."""
+def local_crs(name: str, xy: Floats, source: str) -> str:
+    """Return the projection for a site, called `name`, that has these vertices in `source`."""
+    lonlat = transform(xy, source, WGS84)
+    if not np.isfinite(lonlat).all():
+        raise InputError(
+            f"{name} has coordinates that are not on the Earth in {system(source).name!r}; "
+            "give the right crs"
+        )
     lon, lat = np.radians(lonlat.T)
     directions = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
     x, y, z = directions.min(axis=1) + directions.max(axis=1)

@@ -17,20 +17,12 @@ from wasn.checks import Floats, InputError
 from wasn.files import georeferencing, local_files, projection
 from wasn.files.columns import Table
 from wasn.files.features import Features
+from wasn.files.gdal_formats import crs_in_prj
 from wasn.files.georeferencing import Frame
 from wasn.model.region import Region
 
 MAX_PIXELS = 500_000_000  # That are read of a file; a GeoTIFF may be any size.
 _FILL = 1e20  # Values of this size mean no data, whether or not the file says so.
-_ONE_PIXEL = "ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
-
-
-def driver(file: Path) -> str | None:
-    """Return GDAL's name for the format of a raster, or None if `file` is something else."""
-    kind = local_files.kind(file)
-    if kind in ("GTiff", "AAIGrid"):
-        return kind
-    return "SRTMHGT" if file.suffix.lower() == ".hgt" else None  # It has no header.
 
 
 @contextmanager
@@ -65,9 +57,9 @@ class Raster:
     def __init__(self, file: Path, stack: ExitStack) -> None:
         import rasterio
 
-        self.name, kind = file.name, driver(file)
+        self.name, kind = file.name, local_files.kind(file)
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="wasn-raster")))
-        copy = folder / {"GTiff": "grid.tif", "AAIGrid": "grid.asc"}.get(kind or "", _tile(file))
+        copy = folder / ({"GTiff": "grid.tif", "AAIGrid": "grid.asc"}.get(kind) or _tile(file))
 
         self.prj = _beside(file, ".prj", file.suffix + ".prj")
         try:
@@ -79,8 +71,6 @@ class Raster:
         for name, text in {  # Written afresh: GDAL skips UTF-16, and XML that has a declaration.
             "grid.wld": _beside(file, ".tfw", ".tifw", ".tiffw", ".wld"),
             copy.name + ".aux.xml": ElementTree.tostring(notes, "unicode"),
-            "crs.prj": self.prj,
-            "crs.asc": _ONE_PIXEL,
         }.items():
             (folder / name).write_text(text, "utf-8")
         if local_files.sidecar(file, file.suffix + ".msk"):
@@ -106,10 +96,7 @@ class Raster:
             raise InputError(f"{self.name} has pixels of no size; georeference it in a GIS")
         if pages := len(dataset.subdatasets):
             local_files.warn(f"{self.name} holds {pages} images, and only the first was read")
-        self.wkt = dataset.crs.to_wkt() if dataset.crs else self.prj
-        if self.prj and not dataset.crs:  # GDAL reads ArcInfo's keywords beside an ASCII grid only.
-            with rasterio.open(folder / "crs.asc", driver="AAIGrid") as grid:
-                self.wkt = grid.crs.to_wkt() if grid.crs else self.prj
+        self.wkt = dataset.crs.to_wkt() if dataset.crs else crs_in_prj(self.name, self.prj)
         self.bands = [i for i, use in enumerate(dataset.colorinterp, 1) if use.name != "alpha"]
 
     def read(self, band: int, low: Any, high: Any, fills: Sequence[float] = ()) -> Floats:
@@ -147,10 +134,9 @@ def frame_of(rasters: Sequence[Raster], region: Region, crs: Any) -> Frame:
     """Decide what the rasters' coordinates mean."""
     corners, first = np.array([[0, 0], [0, 1], [1, 0], [1, 1]]), rasters[0]
     extents = shapely.multipoints([apply(r.affine, 0.5 + (r.size - 1) * corners) for r in rasters])
-    stated, unit = projection.stated_crs(first.wkt), projection.grid_unit(first.wkt)
-    if first.prj and not (first.dataset.crs or stated or unit or crs):
+    features = Features(Table(first.name, {}), extents).in_crs(first.wkt)
+    if first.prj and not (first.dataset.crs or features.crs or features.unit or crs):
         local_files.warn(f"the .prj beside {first.name} names no known CRS, so it was not used")
-    features = Features(Table(first.name, {}), extents, stated, unit=unit)
     return georeferencing.frame_of(features, extents, crs, region)
 
 
@@ -168,9 +154,9 @@ def _beside(file: Path, *endings: str) -> str:
 def _tile(file: Path) -> str:
     """Return the plain name of an SRTM tile, which is all that says where it is."""
     corner = re.search(r"(?i)[NS]\d\d[EW]\d{3}", file.name)
-    if not corner and driver(file) == "SRTMHGT":
+    if not corner:
         raise InputError(f"{file.name} has no position; an SRTM tile is named like N37W114.hgt")
-    return f"{corner and corner[0].upper()}.hgt"
+    return f"{corner[0].upper()}.hgt"
 
 
 def _link(file: Path, name: Path) -> None:

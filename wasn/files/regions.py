@@ -7,12 +7,12 @@ import numpy as np
 import shapely
 
 from wasn import checks
-from wasn.checks import Floats, InputError
+from wasn.checks import InputError
 from wasn.files import areas, georeferencing, projection
 from wasn.files.features import Features
 from wasn.files.local_files import warn
-from wasn.files.picking import pick
-from wasn.files.projection import LOCAL, WGS84
+from wasn.files.names import pick
+from wasn.files.projection import LOCAL
 from wasn.files.vectors import read_features
 from wasn.model.region import Region, Shape, as_shape, polygonal
 
@@ -43,7 +43,7 @@ def read_region(path: Any, feature: int | str | None = None, crs: Any = None) ->
     >>> read_region([(0, 0), (40, 0), (40, 30)], crs="local").shape.area
     600.0
     """
-    features = read_features(path, planar=georeferencing.is_planar(crs), name="the outline")
+    features = read_features(path, crs, name="the outline")
     if feature is not None:
         name, rows = features.table.name, np.arange(len(features.geometries))
         circular = (areas.radii_of(features, rows) > 0).any() if features.listed else True
@@ -51,12 +51,12 @@ def read_region(path: Any, feature: int | str | None = None, crs: Any = None) ->
             raise InputError(
                 f"{name} is a list of vertices, with no features to pick; omit feature"
             )
-        features = features.only(pick(features, feature))
+        features = features.only(pick(features.table, len(rows), feature))
         features.table.columns.pop("layer", None)  # Merging what was asked for is no surprise.
     valid, frame = areas.read_areas(features, crs, None, feature)
     if frame.crs == LOCAL:
         return _region(features, polygonal(shapely.union_all(valid)), None, None)
-    local = _local_crs(features, shapely.get_coordinates(valid), frame.crs)
+    local = projection.local_crs(features.table.name, shapely.get_coordinates(valid), frame.crs)
     return _region(features, projection.project(valid, frame.crs, local), local, frame.crs)
 
 
@@ -70,7 +70,7 @@ def read_area(path: Any, region: Any, crs: Any = None) -> Shape:
     crs : the file's coordinate system, if it states none; "local" is the region's own metres
     """
     site = georeferencing.as_region(region)
-    features = read_features(path, planar=georeferencing.is_planar(crs, site))
+    features = read_features(path, crs, site)
     valid, frame = areas.read_areas(features, crs, site)
     shape = areas.on_site(valid, frame.crs, site)
     if shapely.is_empty(shape):
@@ -89,11 +89,11 @@ def read_hull(path: Any, crs: Any = None, margin: float | None = None) -> Region
     crs : as for `read_region`
     margin : metres by which the convex hull is grown; by default 2% of its box's diagonal
     """
-    features = read_features(path, planar=georeferencing.is_planar(crs))
+    features = read_features(path, crs)
     xy, _, frame = georeferencing.read_points(features, crs, None)
     local = source = None
     if frame.crs != LOCAL:
-        local, source = _local_crs(features, xy, frame.crs), frame.crs
+        local, source = projection.local_crs(features.table.name, xy, frame.crs), frame.crs
         xy = projection.transform(xy, source, local)
     hull = shapely.convex_hull(shapely.multipoints(xy))
     if margin is None:
@@ -102,16 +102,6 @@ def read_hull(path: Any, crs: Any = None, margin: float | None = None) -> Region
     if shape.is_empty:
         raise InputError(f"the points of {features.table.name} span no area; give a margin above 0")
     return _region(features, shape, local, source)
-
-
-def _local_crs(features: Features, xy: Floats, source: str) -> str:
-    lonlat = projection.transform(xy, source, WGS84)
-    if not np.isfinite(lonlat).all():
-        raise InputError(
-            f"{features.table.name} has coordinates that are not on the Earth in "
-            f"{projection.system(source).name!r}; give the right crs"
-        )
-    return projection.local_crs(lonlat)
 
 
 def _region(features: Features, shape: Shape, crs: str | None, source: str | None) -> Region:

@@ -39,23 +39,20 @@ class Sites:
 def read_sites(source: Any, region: Any, crs: Any = None, name_column: str | None = None) -> Sites:
     """Read the points, lines and polygons of a file or an object. `crs` is as for `read_nodes`."""
     site = georeferencing.as_region(region)
-    features = read_features(source, planar=georeferencing.is_planar(crs, site))
+    features = read_features(source, crs, site)
     table = features.table
     (points, rows), (lines, _), (polygons, _) = (parts(features.geometries, k) for k in range(3))
     frame = georeferencing.frame_of(features, np.r_[points, lines, polygons], crs, site)
     warn_of_surprises(features, rows[:0], "")
     xy = frame.ordered(shapely.get_coordinates(points))
-    found, radii = (
-        georeferencing.has_a_fix(features, xy, rows, frame, site),
-        areas.radii_of(features, rows),
-    )
+    found = georeferencing.has_a_fix(features, xy, rows, frame, site)
+    radii = areas.radii_of(features, rows)
     if (circular := found & (radii > 0)).any():
         warn(f"{table.name}: points with a radius were taken as circles, not as single places")
-    discs = areas.circles(xy[circular], radii[circular], frame.crs)
-    polygons = np.r_[shapely.transform(polygons, frame.ordered), discs]
     area = None
-    if len(polygons):
-        area = areas.on_site(areas.valid(features, polygons, frame.crs), frame.crs, site)
+    if len(polygons) or circular.any():
+        shapes = areas.with_circles(features, polygons, xy[circular], radii[circular], frame)
+        area = areas.on_site(shapes, frame.crs, site) or None
     lines = shapely.transform(lines, frame.ordered)
     if not len(lines):
         paths = None
@@ -64,7 +61,6 @@ def read_sites(source: Any, region: Any, crs: Any = None, name_column: str | Non
     else:
         paths = projection.project_lines(lines, frame.crs, site.crs)
     xy, rows = georeferencing.in_metres(xy[found & ~circular], frame, site), rows[found & ~circular]
-    area = None if area is None or area.is_empty else area
     if not len(xy) and area is None and paths is None:
         raise InputError(f"{table.name} has no place near the region; check its crs")
     near = shapely.box(*georeferencing.surroundings(site, georeferencing.NEARBY))

@@ -1,12 +1,9 @@
 """Reading the ground's elevations: a window of a raster's own pixels, with its voids filled."""
 
 import math
-import os
 import re
 import shlex
-import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +18,6 @@ from wasn.files.rasters import Raster
 from wasn.model.density import centres, lattice
 from wasn.model.region import Region
 from wasn.model.terrain import Terrain
-from wasn.saving.atomic import expanded
 
 MAX_PIXELS = 25_000_000  # In the window, which a saved plan holds and a planner keeps in memory.
 MOST_MISSING = 0.2  # Of the region.
@@ -37,7 +33,6 @@ _UNITS = {
     r"mm|millimet(er|re)s?": 0.001,
     r"km|kilomet(er|re)s?": 1000.0,
 }
-_COMPANIONS = (".ovr", ".msk")  # These are TIFF files too.
 _SET_UNIT = "state its unit, as with `gdal_edit -units ft`"
 
 
@@ -66,9 +61,9 @@ def read_terrain(path: Any, region: Any, crs: Any = None, beyond: Any = None) ->
     low, high = np.reshape(hull.bounds, (2, 2))
     margin = (high - low) / 100
     x, y = np.linspace(low - margin, high + margin, _POINTS).T.copy()
-    with _unpacked(path) as files:
+    with local_files.opened(path, only_rasters=True) as files:
         name = Path(path).name
-        if not files or not all(map(rasters.driver, files)):
+        if not files or local_files.kind(files[0]) not in local_files.RASTERS:
             raise InputError(f"{name} holds no elevations; give a GeoTIFF, ESRI ASCII or .hgt file")
         with rasters.opened(files) as tiles:
             frame = rasters.frame_of(tiles, site, crs)
@@ -96,23 +91,6 @@ def read_terrain(path: Any, region: Any, crs: Any = None, beyond: Any = None) ->
             "the ground around them, so links there are uncertain"
         )
     return Terrain(_filled(elevations, voids, crossed), x, y, pixels, voids)
-
-
-@contextmanager
-def _unpacked(path: Any) -> Iterator[list[Path]]:
-    """Yield `path`, or the rasters in it if it is a zip. Outlines beside those are footprints."""
-    file = expanded(path) if isinstance(path, str | os.PathLike) else None
-    if file is None or not file.is_file() or local_files.kind(file) != "zip":
-        with local_files.opened(path) as files:
-            yield files
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        with local_files._archive(file) as archive:
-            names = [name for name in archive.namelist() if not re.search(r"(^|/)\.[^./]", name)]
-            files = [Path(archive.extract(name, folder)) for name in names]
-        yield [
-            f for f in files if f.is_file() and rasters.driver(f) and f.suffix not in _COMPANIONS
-        ]
 
 
 def _window(

@@ -18,23 +18,32 @@ from wasn.files.georeferencing import warn_of_datum
 from wasn.files.kml import read_kml
 from wasn.files.objects import from_object
 from wasn.files.workbooks import read_workbook
-from wasn.model.region import MAX_VERTICES
+from wasn.model.region import MAX_VERTICES, Region
 
 
-def read_features(source: Any, *, planar: bool = False, name: str | None = None) -> Features:
+def read_features(
+    source: Any, crs: Any, region: Region | None = None, name: str | None = None
+) -> Features:
     """Read every layer of a file, or an object such as a GeoDataFrame, which messages call `name`.
 
-    `planar` prefers a table's x and y to its lon and lat.
+    A table's x and y win over its lon and lat if `crs`, or else `region`, is in plain metres.
     """
     if not isinstance(source, str | os.PathLike):
         name = name or f"the {type(source).__name__}"
-        return _checked(name, {name: from_object(name, source, planar)})
+        return _checked(name, {name: from_object(name, source, _is_planar(crs, region))})
     with local_files.opened(source) as files:
-        return features_in(files, Path(source).name, planar=planar)
+        return features_in(files, Path(source).name, crs, region)
 
 
-def features_in(files: list[Path], name: str, *, planar: bool = False) -> Features:
+def _is_planar(crs: Any, region: Region | None) -> bool:
+    if crs is None:
+        return region is not None and region.crs is None
+    return projection.parse_crs(crs) == projection.LOCAL
+
+
+def features_in(files: list[Path], name: str, crs: Any, region: Region | None) -> Features:
     """Read the files that `local_files.opened` found, as one set of features called `name`."""
+    planar = _is_planar(crs, region)
     layers, root = {}, os.path.commonpath([file.parent for file in files])
     stems = Counter(file.with_suffix("") for file in files)
     for file in files:
@@ -87,7 +96,8 @@ def _layers(file: Path, files: list[Path], planar: bool) -> Layers:
     features = table_features.from_text(file.name, text, planar)
     prj = local_files.sidecar(file, ".prj", file.suffix + ".prj")
     if prj and features.crs is None:
-        table_features.adopt(features, gdal_formats.read_prj(prj), prj.name)
+        crs = gdal_formats.crs_in_prj(prj.name, local_files.read_text(prj))
+        table_features.adopt(features, crs, prj.name)
     return {"": features}
 
 

@@ -107,10 +107,11 @@ def _layout(option: str, source: Any, site: Any, crs: Any, column: Any, needed: 
         given, crs = crs, _crs_of(option, source, site, crs)
         if source is None or (given is None and _are_numbers(source)):
             positions = np.empty((0, 2)) if source is None else checks.points(option, source)
-            nothing = np.zeros(len(positions), dtype=bool)
-            return Layout(positions, nothing, nothing, tuple(map(str, range(len(positions)))))
+            n = len(positions)
+            nothing, names = np.zeros(n, dtype=bool), tuple(map(str, range(n)))
+            return Layout(positions, nothing, nothing, names, np.full(n, np.nan), ("",) * n)
         site = georeferencing.as_region(site)
-        features = read_features(source, planar=georeferencing.is_planar(crs, site), name=option)
+        features = read_features(source, crs, site, name=option)
         column = column if column is None or needed else features.table.find(column)
         try:
             return layout_of(features, site, crs, column)

@@ -45,7 +45,7 @@ def read_packets(
 
     A reading under `weakest` is taken for a placeholder.
     """
-    features = read_features(survey, planar=georeferencing.is_planar(crs, region))
+    features = read_features(survey, crs, region)
     table = features.table
     column = _strength_column(table, rssi)
     points, rows = georeferencing.points_of(features, complete=False)
@@ -125,13 +125,7 @@ def _require_one_gateway(table: Table, rows: np.ndarray) -> None:
 def _centred_crs(name: str, xy: Floats, source: str) -> str:
     """Return the projection about the middlemost point, which a stray fix cannot move."""
     middle = xy[[np.abs(xy - np.median(xy, axis=0)).sum(axis=1).argmin()]]
-    lonlat = projection.transform(middle, source, WGS84)
-    if not np.isfinite(lonlat).all():
-        raise InputError(
-            f"{name} has coordinates that are not on the Earth in "
-            f"{projection.system(source).name!r}; give the right crs"
-        )
-    return projection.local_crs(lonlat)
+    return projection.local_crs(name, middle, source)
 
 
 def _gateway(
@@ -184,7 +178,7 @@ def _one_point(gateway: Any, frame: georeferencing.Frame) -> tuple[Floats, str |
         return checks.array("gateway", gateway, (2,)), None
     if isinstance(gateway, numbers.Number) or re.fullmatch(r"[-+\d.\s]+,[-+\d.\s]+", str(gateway)):
         raise InputError(f"gateway must be two numbers, as (lon, lat), or a file, not {gateway!r}")
-    features = read_features(gateway, planar=frame.crs == LOCAL, name="the gateway")
+    features = read_features(gateway, frame.crs, name="the gateway")
     points, _ = georeferencing.points_of(features, complete=True)
     if len(points) > 1:
         raise InputError(
