@@ -59,6 +59,23 @@ def surface(terrain):
     )
 
 
+def raster_surface(path, crs):
+    """Return the raster's height at points of a site, by pyproj and SciPy alone."""
+    import pyproj
+    import rasterio
+
+    with rasterio.open(path) as raster:
+        values, inverse = raster.read(1).astype(float), ~raster.transform
+        there = pyproj.Transformer.from_crs(crs, raster.crs, always_xy=True)
+
+    def surface(points):
+        x, y = there.transform(*points.T)
+        a, b, c, d, e, f = inverse[:6]
+        return map_coordinates(values, [d * x + e * y + f - 0.5, a * x + b * y + c - 0.5], order=1)
+
+    return surface
+
+
 def margin(problem, positions, i, j, ground=None, samples=4000):
     radio, length = problem.radio, np.hypot(*(positions[i] - positions[j]))
     free = 20 * np.log10(4 * np.pi * radio.frequency / 299_792_458)

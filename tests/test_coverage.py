@@ -120,3 +120,10 @@ def test_bad_radii(radius):
 def test_it_needs_a_deployment():
     with pytest.raises(wasn.InputError, match="Deployment"):
         wasn.coverage([[5, 5]], 1)
+
+
+def test_bare_sensors_are_scored_on_a_problem():
+    problem = wasn.paper_problem()
+    assert wasn.coverage(problem, 2, sensors=[[5, 5], [0, 0]]) == pytest.approx(0.05 * np.pi)
+    with pytest.raises(wasn.InputError, match="sensors must have the shape"):
+        wasn.coverage(problem, 2, sensors=[5, 5])

@@ -1,17 +1,24 @@
 """The examples in the README and the docs run, and their links lead somewhere."""
 
+import json
 import re
+import shlex
 from pathlib import Path
 
 import pytest
+import rasterio
+from matplotlib.cbook import get_sample_data
 
 import wasn
+from wasn.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/model.md", "docs/planning.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/model.md", "docs/planning.md", "docs/radios.md"]
+)
 def test_the_python_examples_run(page, monkeypatch):
     monkeypatch.chdir(ROOT)
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
@@ -31,3 +38,41 @@ def test_the_api_page_names_everything_public():
     text = (ROOT / "docs" / "api.md").read_text("utf-8")
     for name in [*wasn.__all__, *wasn.plot.__all__]:
         assert re.search(rf"[`.]{name}[`(]", text), name
+
+
+def test_the_notebooks_use_only_public_names():
+    for notebook in ROOT.glob("notebooks/*.ipynb"):
+        cells = json.loads(notebook.read_text("utf-8"))["cells"]
+        code = "".join(
+            line for cell in cells if cell["cell_type"] == "code" for line in cell["source"]
+        )
+        used = set(re.findall(r"\bwasn\.(\w+)", code))
+        assert used <= set(dir(wasn)) and not re.search(r"\._[a-z]", code), notebook.name
+
+
+def test_the_reading_path_is_as_long_as_it_says():
+    path = (ROOT / "docs" / "model.md").read_text("utf-8").split("\n## ")[1]
+    files = re.findall(r"\]\(\.\./(wasn/.*?)\)", path)
+    length = sum(len((ROOT / name).read_text("utf-8").splitlines()) for name in files)
+    assert int(re.search(r"about (\d+) lines", path)[1]) == pytest.approx(length, rel=0.05)
+
+
+def commands(text):
+    found = re.findall(r"wasn (plan \S*made_up.*)", text.replace("\\\n", " "))
+    return list(map(shlex.split, found))
+
+
+@pytest.mark.parametrize("job", range(4))
+def test_the_worked_jobs_run(job, tmp_path, monkeypatch, capsys):
+    main(["plan", "--help"])
+    jobs = commands(capsys.readouterr().out)
+    assert jobs == commands((ROOT / "docs" / "planning.md").read_text("utf-8"))
+    words = [*jobs, *commands((ROOT / "README.md").read_text("utf-8"))][job]
+    monkeypatch.chdir(ROOT / "data" / "inputs" if job < 3 else ROOT)
+    assert main([*words, "--effort", "0.01", "--out", str(tmp_path)]) == 0
+    assert wasn.report(wasn.load(tmp_path / "plan.json"))["least_margin"] >= 0
+
+
+def test_the_shipped_terrain_is_matplotlibs():
+    with rasterio.open(ROOT / "data" / "inputs" / "jacksboro.tif") as raster:
+        assert (raster.read(1) == get_sample_data("jacksboro_fault_dem.npz")["elevation"]).all()

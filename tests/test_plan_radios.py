@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 import shapely
 from pytest import approx
-from scipy.ndimage import map_coordinates
 from site_files import FAULTS
 
 import wasn
@@ -30,23 +29,6 @@ def ridge():
     return hills.terrain_of([row, row], 12_000, 12_000)
 
 
-def raster_surface(path, crs):
-    """Return the raster's height at points of a site, by pyproj and SciPy alone."""
-    import pyproj
-    import rasterio
-
-    with rasterio.open(path) as raster:
-        values, inverse = raster.read(1).astype(float), ~raster.transform
-        there = pyproj.Transformer.from_crs(crs, raster.crs, always_xy=True)
-
-    def surface(points):
-        x, y = there.transform(*points.T)
-        a, b, c, d, e, f = inverse[:6]
-        return map_coordinates(values, [d * x + e * y + f - 0.5, a * x + b * y + c - 0.5], order=1)
-
-    return surface
-
-
 @hills.needs_radio_files
 @pytest.mark.parametrize(("radio", "n", "m"), [("lorawan", 30, 4), ("lora-mesh", 40, 1)])
 def test_every_link_in_zion_holds(radio, n, m, tmp_path):
@@ -55,7 +37,7 @@ def test_every_link_in_zion_holds(radio, n, m, tmp_path):
     words += ["--terrain", raster, "--tradeoff", 0, "--effort", 0.05, "--out", tmp_path]
     assert main(["plan", *map(str, words)]) == 0
     d = wasn.load(tmp_path / "plan.json")
-    surface = raster_surface(raster, d.problem.crs)
+    surface = hills.raster_surface(raster, d.problem.crs)
     with (tmp_path / "nodes.csv").open() as file:
         rows = list(csv.DictReader(file))[:n]
     hops = enumerate(int(row["sends_to"]) for row in rows)

@@ -12,20 +12,20 @@ from wasn.saving.atomic import staged
 
 _OF_PLAN = inspect.signature(plan).parameters
 
-_JOBS = """\
-three jobs to start from:
+_JOBS = r"""three jobs to start from, on files in the repository's data/inputs:
 
   a farm with one gateway, and as few sensors as cover it
-    wasn plan farm.kml --radio lorawan --fcs 1 --sensors auto --radius 100 --coverage 0.95 \\
-        --out farm
+    wasn plan made_up_farm.geojson --radio lorawan --fcs 1 --sensors auto \
+        --radius 100 --coverage 0.95 --out farm
 
   the fewest gateways for stations that exist, on the masts that you may use
-    wasn plan valley.gpkg --radio lorawan --terrain dem.tif --existing stations.csv --fix sensors \\
-        --gateway-sites masts.csv --fcs auto --out valley
+    wasn plan made_up_hills.geojson --radio lorawan --terrain jacksboro.tif \
+        --existing made_up_stations.csv --fix sensors \
+        --gateway-sites made_up_masts.csv --fcs auto --out stations
 
   a mesh in hills that survives the loss of any one node
-    wasn plan hills.geojson --radio lora-mesh --terrain dem.tif --sensors 30 --fcs 2 \\
-        --redundancy 2 --out hills
+    wasn plan made_up_hills.geojson --radio lora-mesh --terrain jacksboro.tif \
+        --sensors 25 --fcs 2 --redundancy 2 --battery 500000 --out mesh
 """
 _CRS = str, "CRS", "that file's coordinate system, if it states none"
 

@@ -1,6 +1,7 @@
 """Coverage: the share of events that are within a radius of some sensor."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,25 +9,31 @@ from wasn import checks
 from wasn.checks import Floats
 from wasn.kernels import discs, kdtree, power_diagram
 from wasn.model.deployment import Deployment, as_deployment
+from wasn.model.problem import Problem
 from wasn.model.site import Site
 
 RIM_ERROR = 1e-3  # How far the chords that stand for a circle may stray from it, in pixels.
 FEWEST_CHORDS, MOST_CHORDS = 64, 8192
 
 
-def coverage(deployment: Deployment, radius: float) -> float:
+def coverage(deployment: Deployment | Problem, radius: float, *, sensors: Any = None) -> float:
     """Return the share of events, from 0 to 1, that are within `radius` of some sensor.
 
     Every sensor counts, with or without a cell, and no FC does. With a uniform density the share
     is exact, on any region. With a smooth density it is right to 1e-4, as the cells' volumes are.
+    To score a layout without routing it, give a `Problem`, and its (N, 2) positions as `sensors`.
 
     >>> from wasn import evaluate, paper_problem
     >>> d = evaluate(paper_problem().replace(n_sensors=1, n_fcs=1), [[5, 5], [0, 0]])
     >>> round(coverage(d, radius=1), 6)  # pi / 100
     0.031416
     """
-    d, radius = as_deployment(deployment), checks.number("radius", radius)
-    return covered_share(d.problem._site, d.positions[: d.problem.n_sensors], radius)
+    radius = checks.number("radius", radius)
+    if sensors is None or not isinstance(deployment, Problem):
+        d = as_deployment(deployment)
+        deployment = d.problem
+        sensors = d.positions[: d.problem.n_sensors] if sensors is None else sensors
+    return covered_share(deployment._site, checks.points("sensors", sensors), radius)
 
 
 def covered_share(site: Site, sensors: Floats, radius: float) -> float:

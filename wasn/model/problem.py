@@ -59,8 +59,9 @@ class Problem:
     beta : the amplifier's energy (J/bit/m^alpha).
     rho : the receiver's energy (J/bit). FCs have mains power and pay nothing.
     kappa : the data rate of the whole network (bit/s).
-    density : None for uniform, a function f(x, y), a `GaussianMixture`, or what `read_density`
-        or `event_density` returns. It is scaled to total mass 1.
+    density : None for uniform, a function f(x, y), a `GaussianMixture`, a frozen `scipy.stats`
+        distribution, or what `read_density` or `event_density` returns. It is scaled to
+        total mass 1.
     alpha : the path-loss exponent, from 2 to 6.
     rho_tx : the energy of the transmitter's electronics (J/bit). The paper has none.
     max_range : the longest link allowed, or None.

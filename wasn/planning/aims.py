@@ -79,8 +79,11 @@ class Wishes:
             raise InputError("coverage needs a radius (--radius): how far a sensor detects")
 
 
-def cheapest(job: Job, wishes: Wishes, share: float = 1.0) -> Deployment:
-    """Return the cheapest deployment found that meets the demands, or raise Unmet."""
+def cheapest(job: Job, wishes: Wishes, share: float = 1.0, widest: bool = False) -> Deployment:
+    """Return the cheapest deployment found that meets the demands, or raise Unmet.
+
+    A coverage that is nearly met is optimised directly; with `widest`, any coverage is.
+    """
     if wishes.power_budget is not None:
         d = _within_budget(job, wishes.power_budget, share)
     elif wishes.tradeoff is None and wishes.coverage is None:
@@ -89,8 +92,8 @@ def cheapest(job: Job, wishes: Wishes, share: float = 1.0) -> Deployment:
         d = job.solve(job.at(wishes.tradeoff or 0.0), share)
     radius, goal = wishes.radius, wishes.coverage
     if radius and goal and job.may_be_placed and not d.interrupted:
-        listed = job.rules.sensors.restricted
-        if (listed or IN_REACH * goal <= coverage(d, radius)) and not covers(d, radius, goal):
+        promising = job.rules.sensors.restricted or IN_REACH * goal <= coverage(d, radius)
+        if widest or (promising and not covers(d, radius, goal)):
             wider = job.place(job.problem.replace(lam=d.problem.lam), share, d, radius=radius)
             fits = wider.power <= (wishes.power_budget or math.inf)
             better = wider if fits and coverage(wider, radius) > coverage(d, radius) else d

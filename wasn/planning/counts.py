@@ -81,8 +81,9 @@ class Counter:
         """Return the best deployment with these counts, or why there is none."""
         spent, known = self._seen.get((n, m), (-1.0, None))
         if known is None or spent < share:
+            job, widest = self.make(n, m), share > TRIAL and self.wishes.tradeoff == 0
             try:
-                found: Outcome = uninterrupted(aims.cheapest(self.make(n, m), self.wishes, share))
+                found: Outcome = uninterrupted(aims.cheapest(job, self.wishes, share, widest))
             except (Unmet, Unconnected) as error:
                 found = error
             except KeyboardInterrupt:

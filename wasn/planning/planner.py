@@ -296,6 +296,8 @@ def _before(job: Job, best: Deployment, notes: list[str]) -> Deployment | None:
         if job.may_be_placed:
             notes += _failing(problem, layout, [names[i] for i in kept])
         return None
+    if stand_ins and np.array_equal(layout, best.positions):
+        return None  # It would be the plan itself.
     if stand_ins:
         notes.append("The existing layout has no FC, so 'before' has the best FCs found for it.")
     return before
