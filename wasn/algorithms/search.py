@@ -27,7 +27,7 @@ WORK_PER_SENSOR, MOST_WORK = 300, 25_000_000
 REAL_RADIO_WORK = 0.01  # Its iterations are that much dearer.
 CROWDED = 40  # With more sensors to an FC, a network grows from one with half as many.
 PATTERN_SHARE = 0.05  # Of the work, for each shape of patch.
-RACE = 10  # The steps by which a layout is judged.
+RACE = 20  # The steps by which a layout is judged. Some give way to a better one only late.
 SHAKES = (0.3, 0.08), (0.7, 1.2)  # Shares of the work, and heats: one to mend, and one to melt.
 
 
