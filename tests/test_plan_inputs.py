@@ -13,6 +13,8 @@ from site_files import FAULTS, geojson, moved, warns, write
 import wasn
 from wasn.cli import main
 from wasn.files.projection import points_to_lonlat, to_lonlat
+from wasn.files.regions import read_area
+from wasn.planning import inputs
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -182,3 +184,19 @@ def test_a_dataframe_in_the_sites_own_metres_is_still_taken():
     with warns("taken as the region's own metres"):
         made = plan(existing=pandas.DataFrame(metres, columns=["x", "y"]))
     assert made.before.positions[:2].tolist() == metres
+
+
+def test_keep_out_may_list_files_and_frames():
+    farm = wasn.read_region(FAULTS / "farm.geojson")
+    barn = geopandas.GeoSeries([shapely.box(10.008, 50.005, 10.009, 50.006)], crs=4326)
+    sources = [FAULTS / "keepout_path.kml", barn.to_crs(3857), shapely.box(-300, -300, -200, -200)]
+    pond, shed, yard = inputs.keep_out(sources, farm, None)
+    assert pond.equals(read_area(sources[0], farm))
+    assert shed.hausdorff_distance(moved(barn[0], farm.crs)) < 0.01
+    assert yard is sources[2]
+
+
+def test_a_sensor_among_the_gateways_is_named(tmp_path):
+    file = write(tmp_path / "a.csv", "name,role,x,y\nA,sensor,1,2\nG,gateway,3,4")
+    with warns("every row of --gateways is an FC, even A;"):
+        inputs.layouts(shapely.box(0, 0, 9, 9), None, file, None, None, None)

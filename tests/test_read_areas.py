@@ -60,7 +60,14 @@ def test_lines_and_points_that_are_no_area_are_named(tmp_path, field):
 
 @pytest.mark.parametrize(
     ("title", "cell"),
-    [("radius", 100), ("Radius (km)", 0.1), ("radius_ft", 328.084), ("buffer", "100 m")],
+    [
+        ("radius", 100),
+        ("Radius (km)", 0.1),
+        ("radius_ft", 328.084),
+        ("buffer", "100 m"),
+        ("exclusion_radius_m", 100),
+        ("BUFF_DIST", "109.3613 yd"),
+    ],
 )
 def test_a_point_with_a_radius_is_a_circle(tmp_path, field, title, cell):
     centre = FIELD.centroid
@@ -163,3 +170,50 @@ def test_a_stray_zero_is_no_vertex_and_no_part_of_a_hull(tmp_path):
         assert read_hull(file, margin=0).shape.area == approx(true_area(FIELD), rel=1e-5)
     gulf = read_region(write(file, "lon,lat\n0,0\n0.1,0\n0.1,0.1\n0,0.1"))
     assert len(read_nodes(file, gulf)) == 4
+
+
+@pytest.mark.parametrize(
+    "paths",
+    [
+        [[(0, 0), (100, 0), (100, 60), (0, 60), (0, 0), (40, 0)]],
+        [[(-20, 0), (100, 0), (100, 60), (0, 60), (0, -20)]],
+        [[(130, -20), (100, 0), (100, 60), (0, 60), (0, 0), (100, 0)]],
+        [[(0, 0), (100, 0), (100, 30)], [(0, 0.3), (0, 60), (100, 60), (100, 30.3)]],
+    ],
+)
+def test_paths_that_overshoot_or_just_miss_enclose_their_field(paths):
+    with warns("closed a path whose ends do not meet"):
+        region = read_region([shapely.LineString(path) for path in paths], crs="local")
+    assert region.shape.hausdorff_distance(shapely.box(0, 0, 100, 60)) < 0.3
+
+
+def test_crossing_roads_enclose_nothing():
+    roads = [shapely.LineString([(k, 0), (k, 100)]) for k in (30, 70)]
+    roads += [shapely.LineString([(0, k), (100, k)]) for k in (30, 70)]
+    with pytest.raises(InputError, match="no polygon or closed line"):
+        read_region(roads, crs="local")
+
+
+def test_named_runs_of_vertices_are_outlines_of_their_own(tmp_path, field):
+    ponds = {"A": POND, "B": OTHER}
+    rows = [f"{n},{x},{y}" for n, pond in ponds.items() for x, y in pond.exterior.coords[:4]]
+    file = write(tmp_path / "a.csv", "\n".join(["pond,lon,lat", *rows]))
+    assert read_area(file, field).area == approx(true_area(POND | OTHER))
+
+
+@pytest.mark.parametrize("title", ["name", "radius in pixels"])
+def test_places_that_are_joined_into_a_keep_out_area_are_pointed_out(tmp_path, field, title):
+    rows = [f"{x},{y},{name}" for (x, y), name in zip(POND.exterior.coords, "abc", strict=False)]
+    with warns("joined into an outline; if each is a place of its own"):
+        read_area(write(tmp_path / "a.csv", "\n".join([f"lon,lat,{title}", *rows])), field)
+
+
+def test_labels_styles_and_levels_are_no_surprise(tmp_path):
+    labelled = shapely.GeometryCollection([FIELD.centroid, FIELD])
+    members = {"doc.kml": f"<kml>{mark(FIELD)}</kml>", "popup.xsl": "", "files/barn.dae": ""}
+    for file in (
+        geojson(tmp_path / "a.json", [labelled]),
+        geojson(tmp_path / "b.json", [FIELD, POND], [{"layer": "-1"}, {}]),
+        zipped(tmp_path / "a.kmz", members),
+    ):
+        assert read_region(file).shape.area == approx(true_area(FIELD))

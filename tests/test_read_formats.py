@@ -120,6 +120,31 @@ def test_gpx_is_never_taken_for_a_file_that_links(tmp_path, field):
     assert len(read_nodes(gpx(tmp_path / "a.gpx", body), field)) == 1
 
 
+def test_names_beside_extended_data(tmp_path, field):
+    x, y = LON[0], LAT[0]
+    station = "<extensions><ogr:Station>a</ogr:Station><g:More><g:P>1.5</g:P></g:More></extensions>"
+    blank = '<ExtendedData><Data name="name"><value/></Data></ExtendedData>'
+    point = f"<Point><coordinates>{x},{y}</coordinates></Point>"
+    for file in (
+        gpx(tmp_path / "a.gpx", f'<wpt lon="{x}" lat="{y}">{station}</wpt>'),
+        write(tmp_path / "a.kml", f"<Placemark><name>a</name>{blank}{point}</Placemark>"),
+    ):
+        assert read_layout(file, field).names == ("a",)
+
+
+def test_a_workbook_with_notes_and_a_sheet_that_explains_it(tmp_path, field):
+    rows = [ROWS[0], [*ROWS[1], None, "moved in May"], ROWS[2]]
+    legend = [["Column", "Meaning"], ["geometry", "the shape"]]
+    with warns("name no coordinates: Legend$"):
+        found = read_nodes(workbook(tmp_path / "a.xlsx", Wells=rows, Legend=legend), field)
+    assert found == wells_in(field)
+
+
+def test_a_list_of_frames_does_not_lose_their_crs(field):
+    with pytest.raises(InputError, match="each have a CRS; join them"):
+        read_nodes([geopandas.GeoSeries(WELLS, crs=4230)] * 2, field)
+
+
 def test_workbooks(tmp_path, field):
     titled = [["Wells, 2024"], [], *([None, *row] for row in ROWS)]
     typed = [ROWS[0], ["a", "51,745", "7,875"], [], ["b", "51°44'33\"N", 7.88]]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 from pytest import approx
-from site_files import FAULTS, geojson, layer, warns, write
+from site_files import FAULTS, geojson, layer, moved, warns, write, zipped
 
 from wasn import InputError, read_density, read_nodes, read_region
 from wasn.files.nodes import read_layout
@@ -99,6 +99,16 @@ def test_stray_quotes_swallow_no_row(tmp_path, separator, cells, names):
         "lat,lon\n-33d 30m 36s,-70d36m36s",
         "Latitude (deg min sec),Longitude (EW)\n-33 30 36,W70 36 36",
         "DECIMALLATITUDE,DECIMALLONGITUDE\n-33\uff0e51,-70.61",
+        "Latitud Sur,Longitud Oeste\n33.51,70.61",
+        "lat,lon,hemisphere\n33.51,70.61,Southwest",
+        "Latitude,Hémisphère,Longitude,Est/Ouest\n33.51,Sud,70.61,Ouest",
+        "Lat,Min,,Long,Min,,n\n33,30.6,S,70,36.6,W,1",
+        "Latitude,,,Longitude,,\n-33,30,36,-70,36,36",
+        "Latitude,,,Longitude,,\ndeg,min,sec,deg,min,sec\n-33,30,36,-70,36,36",
+        "lat,lon\n33°30\u00b436\u00b4\u00b4S,70°36\u201936\u2019\u2019W",
+        "Lat (DMS),Lon (DMS),Lat (DD),Lon (DD)\n33 30 S,70 36 W,-33.51,-70.61",
+        "decimalLatitude,decimalLongitude,verbatimLatitude,verbatimLongitude\n-33.51,-70.61,33,70",
+        "X_WGS84,Y_WGS84\n-70.61,-33.51",
         "lat,lon,lat_error,long_name\n-33.51,-70.61,5,a",
     ],
 )
@@ -129,6 +139,10 @@ def test_doubtful_angles_are_refused(tmp_path, chile, text, message):
     [
         ("lat,lon,aspect\n50.001,10.001,S", "aspect"),
         ("lat,lon,fixed,wind\n50.001,10.001,N,W", "wind"),
+        ("lat,lon,aspect\n50.001,10.001,S\n50.001,10.001,N", None),
+        ("gateway,lat,lon\nwest,50.001,10.001", None),
+        ("field,lat,lon,side\nSouth,50.001,10.001,West\nNorth,50.001,10.001,East", None),
+        ("lat,lon,Datum\n50.001,10.001,12.03.2020", None),
         ("Mast's lat,Mast's lon,hemlock\n50.001,10.001,yes", None),
         ("Lat (d m s),Lon (d m s)\n50 0 3,10 0 3", None),
     ],
@@ -150,6 +164,8 @@ def test_other_letters_move_nothing(tmp_path, farm, text, warned):
         ("Nombre de la estación", "{}"),
         ("OBJECTID,Station No.", "9{},{}"),
         ("county_name,site code", "Kent,{}"),
+        ("Owner name,Station", "Dr {},{}"),
+        ("id,filename", "{},{}.jpg"),
         ("short_name,long_name", "s{},{}"),
         ("notes,Mast", "dry {},{}"),
     ],
@@ -209,3 +225,80 @@ def test_a_role_that_is_not_known_is_a_sensor(tmp_path):
     file = write(tmp_path / "a.csv", "x,y,role\n1,2,TAK\n3,4,Coordinator\n5,6,CLIENT_MUTE")
     with warns("line 2: role is 'tak'.*taken as sensors"):
         assert read_layout(file, YARD).is_fc.tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "| name | x | y |\n|:---|---:|---|\n| a | 1 | 2 |\n| b | 3 | 4 |",
+        "╒════╕\n│ name │ x │ y │\n╞═══╪═══╡\n│ a │ 1 │ 2 │\n├───┼───┤\n│ b │ 3 │ 4 │\n╘════╛",
+        "name,x,y\n,m,m\na,1,2\nb,3,4",
+        "name,x,y,,\na,1,2,,check this\nb,3,4,,",
+        "name,UTM_E,UTM_N\na,1,2\nb,3,4",
+        "name,E,N,x,y\na,7,7,1,2\nb,7,7,3,4",
+        '[{"name": "a", "x": 1, "y": 2}, {"name": "b", "x": 3, "y": 4}]',
+        '{"id": "a", "position": {"x": 1, "y": 2}}\n{"id": "b", "position": {"x": 3, "y": 4}}',
+    ],
+)
+def test_tables_as_programs_print_them(tmp_path, text):
+    layout = read_layout(write(tmp_path / "a.txt", text), YARD)
+    assert (layout.names, layout.positions.tolist()) == (("a", "b"), [[1, 2], [3, 4]])
+
+
+def test_a_row_of_units_counts(tmp_path):
+    layout = read_layout(write(tmp_path / "a.csv", "x,y,height\nft,ft,ft\n10,20,30"), YARD)
+    assert [*layout.positions[0], *layout.heights] == approx([3.048, 6.096, 9.144])
+
+
+def test_a_note_below_the_rows_is_named_but_a_broken_row_is_refused(tmp_path):
+    with warns("line 4: left out a row that sums up, or a note"):
+        assert len(read_nodes(write(tmp_path / "a.csv", "x,y\n1,2\n\nSurvey of 2021"), YARD)) == 1
+    with pytest.raises(InputError, match="line 3: found 1 values"):
+        read_nodes(write(tmp_path / "a.csv", "name,x,y\na,1,2\nb 3 4"), YARD)
+
+
+@pytest.mark.parametrize(("title", "cell"), [("geodeticDatum", "ED50"), ("crs", "ED50")])
+def test_a_column_may_name_the_datum(tmp_path, farm, title, cell):
+    file = write(tmp_path / "a.csv", f"lon,lat,{title}\n10.005,50.003,{cell}")
+    expected = moved(moved(shapely.Point(10.005, 50.003), 4326, 4230), farm.crs)
+    assert read_nodes(file, farm) == approx(shapely.get_coordinates(expected), abs=0.01)
+    with warns("mixes the CRSs"):
+        read_nodes(write(file, file.read_text() + "\n10.005,50.003,WGS84"), farm)
+
+
+@pytest.mark.parametrize(
+    ("title", "cells", "warned"),
+    [
+        ("Device Type", ["probe", "Gateway"], True),
+        ("type", ["sensor", "LoRaWAN gateway"], False),
+        ("is_gateway", ["no", "yes"], False),
+    ],
+)
+def test_gateways_are_marked_in_many_ways(tmp_path, title, cells, warned):
+    file = write(tmp_path / "a.csv", "\n1,2,".join([f"x,y,{title}", *cells]))
+    with warns(*["taken as sensors"] * warned):
+        assert read_layout(file, YARD).is_fc.tolist() == [False, True]
+
+
+def test_a_type_that_all_nodes_have_is_no_role(tmp_path):
+    file = write(tmp_path / "a.csv", "x,y,type\n1,2,user\n3,4,user")
+    assert not read_layout(file, YARD).is_fc.any()
+
+
+def test_heights_that_may_be_above_the_sea(tmp_path):
+    with warns("height is over 100 m throughout"):
+        read_layout(write(tmp_path / "a.csv", "x,y,height\n1,2,312\n3,4,318"), YARD)
+    assert read_layout(write(tmp_path / "a.csv", "x,y,mast height\n1,2,312"), YARD).heights == [312]
+
+
+def test_occurrences_with_footprints_in_a_darwin_core_archive(tmp_path, farm):
+    rows = "decimalLatitude\tdecimalLongitude\tfootprintWKT\n50.002\t10.008\t\n50.003\t10.004\t\n"
+    rows += f"50.001\t10.001\t{shapely.box(10, 50, 10.002, 50.002)}"
+    members = {"occurrence.txt": rows, "verbatim.txt": rows, "multimedia.txt": "gbifID"}
+    with warns("left out verbatim.txt, multimedia.txt", "not the shapes in 'footprintWKT'"):
+        assert read_density(zipped(tmp_path / "a.zip", members), farm).n_events == 3
+
+
+def test_a_count_that_is_not_used_is_named(tmp_path):
+    with warns("give weight='count'"):
+        read_density(write(tmp_path / "a.csv", "x,y,count\n10,20,5\n30,70,1"), YARD)

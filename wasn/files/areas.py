@@ -1,6 +1,7 @@
 """The areas that features stand for: polygons, closed paths, circles and lists of vertices."""
 
 import math
+import re
 from functools import reduce
 from typing import Any
 
@@ -9,15 +10,20 @@ import shapely
 
 from wasn.checks import Floats, InputError
 from wasn.files import georeferencing, local_files, projection
-from wasn.files.columns import UNITS, words
+from wasn.files.columns import UNITS, Table, words
 from wasn.files.features import Features, parts, warn_of_surprises
 from wasn.files.georeferencing import Frame
 from wasn.files.local_files import warn
-from wasn.files.names import warn_left_out
+from wasn.files.names import given_names, name_columns, warn_left_out
 from wasn.files.projection import LOCAL, WGS84
 from wasn.model.region import MAX_VERTICES, Region, Shape, polygonal
 
 _NEARLY = 0.1  # A path is closed if its gaps are at most this share of its box's diagonal.
+_HAIR = 0.005  # Lines join up if they come within twice this share of their box's diagonal.
+_RADIUS = re.compile(
+    r"((circle|exclusion|keep ?out|protection|safety|zone|m) )*(radius|buffer|buff dist|setback)"
+    rf"( (radius|distance|in|{'|'.join(UNITS)}))*"
+)
 _SIDES = 256  # Of the polygon around a circle, which is larger by 0.005%.
 
 
@@ -30,12 +36,7 @@ def read_areas(
     radii = radii_of(features, point_rows)
     circular = radii > 0
     if features.listed and not circular.any():
-        if 0 < len(points) < 3:
-            raise InputError(f"{table.name} has {len(points)} vertices; an outline needs 3")
-        xy, rows, frame = georeferencing.read_points(features, crs, region)
-        sheets = np.array([id(table.origins[row][0]) if table.origins else 0 for row in rows])
-        outlines = [_outline(xy[sheets == k]) for k in dict.fromkeys(sheets)]
-        return _valid(features, np.concatenate(outlines), frame.crs), frame
+        return _from_vertices(features, len(points), crs, region)
 
     polygons, rows = parts(features.geometries, 2)
     lines, line_rows = parts(features.geometries, 1)
@@ -55,12 +56,40 @@ def read_areas(
         features, np.r_[rows, line_rows[closed], point_rows[circular]], "pick one with feature"
     )
     warn_left_out(table, line_rows[~closed], "a line that does not close is no area")
-    warn_left_out(table, point_rows[~circular], "a point with no radius is no area")
-    if len(gapped := line_rows[gaps > 0]):
-        warn(f"{table.where(gapped[0])}: closed a path whose ends do not meet, to make an area")
+    labelled = np.isin(point_rows, rows)  # KML labels a polygon with a point inside it.
+    labelled[labelled] = [
+        shapely.intersects(point, polygons[: len(rows)][rows == row]).any()
+        for point, row in zip(points[labelled], point_rows[labelled], strict=True)
+    ]
+    warn_left_out(table, point_rows[~circular & ~labelled], "a point with no radius is no area")
+    if len(gapped := np.unique(line_rows[gaps > 0])):
+        warn(
+            f"{table.where(gapped[0])}: closed a path whose ends do not meet, to make an area"
+            + f" ({len(gapped):,} lines in all)" * (len(gapped) > 1)
+        )
     xy = frame.ordered(shapely.get_coordinates(points[circular]))
     found = georeferencing.has_a_fix(features, xy, point_rows[circular], frame, region)
     return with_circles(features, polygons, xy[found], radii[circular][found], frame), frame
+
+
+def _from_vertices(
+    features: Features, count: int, crs: Any, region: Region | None
+) -> tuple[list[Shape], Frame]:
+    """Return the outlines in a table of `count` vertices: one for each sheet or file."""
+    table = features.table
+    if 0 < count < 3:
+        raise InputError(f"{table.name} has {count} vertices; an outline needs 3")
+    xy, rows, frame = georeferencing.read_points(features, crs, region)
+    sized = any({"radius", "buffer"} & set(words(column)) for column in table.columns)
+    names = given_names(table, rows.tolist()) if region and (xy[0] != xy[-1]).any() else []
+    if sized or (len(set(names)) == len(xy) and not any(map(str.isdigit, names))):
+        warn(
+            f"{table.name}: the rows were joined into an outline; if each is a place of its own, "
+            "give its size in metres in a column 'radius'"
+        )
+    sheets = np.array([id(table.origins[row][0]) if table.origins else 0 for row in rows])
+    outlines = [_outline(table, xy[sheets == k], rows[sheets == k]) for k in dict.fromkeys(sheets)]
+    return _valid(features, np.concatenate(outlines), frame.crs), frame
 
 
 def with_circles(
@@ -74,8 +103,8 @@ def with_circles(
 def radii_of(features: Features, rows: np.ndarray) -> Floats:
     """Return the radius of each of `rows` in metres, with NaN for none."""
     table = features.table
-    titles = ({"radius"}, {"buffer"}, {"buffer", "radius"}, {"circle", "radius"})
-    column = next((c for c in table.columns if set(words(c)) - {*UNITS, "in"} in titles), None)
+    titles = [c for c in table.columns if _RADIUS.fullmatch(" ".join(words(c)))]
+    column = min(titles, key=lambda title: len(set(words(title)) - set(UNITS)), default=None)
     if column is None or not len(rows):
         return np.full(len(rows), np.nan)
     radii = table.metres(column)[rows]
@@ -124,11 +153,36 @@ def _loops(lines: np.ndarray, rows: np.ndarray) -> tuple[list[Floats], np.ndarra
     for chain in shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines[rest]))):
         if (gap := closing([chain])) >= 0:  # Fences that meet end to end.
             gaps[rest[tree.query(chain, "covers")]] = gap
+    rest = np.flatnonzero(gaps < 0)
+    if len(rest) and (enclosed := _enclosed(lines[rest])):
+        rims, hair = enclosed
+        loops.extend(map(shapely.get_coordinates, rims))
+        along = shapely.intersection(lines[rest], shapely.multilinestrings(rims).buffer(2 * hair))
+        gaps[rest[shapely.length(along) > shapely.length(lines[rest]) / 2]] = hair
     return loops, gaps
 
 
-def _outline(xy: Floats) -> np.ndarray:
-    """Join listed vertices. If they form several closed rings, those are parts and holes."""
+def _enclosed(lines: np.ndarray) -> tuple[np.ndarray, float] | None:
+    """Return the rings that lines go around, though they overshoot or just miss, and by how much.
+
+    The lines are thickened, filled in and thinned again. It is None unless two thirds of their
+    length is on the rings, so a network of roads encloses nothing.
+    """
+    every = shapely.multilinestrings(lines)
+    hair = _HAIR * math.dist(every.bounds[:2], every.bounds[2:])
+    if not 0 < every.length < 10 * every.convex_hull.length:
+        return None
+    thick = every.simplify(hair / 20).buffer(hair, join_style="mitre")
+    filled = shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(thick)))
+    thin = shapely.union_all(filled).buffer(-2 * hair, join_style="mitre")
+    inside = thin.buffer(hair, join_style="mitre")
+    if inside.length < every.simplify(hair).length * 2 / 3:
+        return None
+    return shapely.get_exterior_ring(shapely.get_parts(inside)), hair
+
+
+def _outline(table: Table, xy: Floats, rows: np.ndarray) -> np.ndarray:
+    """Join listed vertices. Several closed rings are parts and holes, and so are named runs."""
     vertices, start, rings = xy.tolist(), 0, []
     for end, vertex in enumerate(vertices):
         if end >= start + 3 and vertex == vertices[start]:
@@ -136,6 +190,15 @@ def _outline(xy: Floats) -> np.ndarray:
             start = end + 1
     if len(rings) > 1 and start == len(xy) and shapely.is_valid(rings).all():
         return shapely.get_parts(reduce(shapely.symmetric_difference, rings))
+    for column in name_columns(table)[:1] or list(table.columns)[:1]:
+        names = np.array(table.text(column))[rows]
+        runs = np.split(xy, np.flatnonzero(names[1:] != names[:-1]) + 1)
+        if 1 < len(runs) == len(set(names)) and min(map(len, runs)) > 2:
+            each = np.array([shapely.Polygon(run) for run in runs])
+            if shapely.is_valid(each).all():
+                if not shapely.Polygon(xy).is_valid:
+                    return each
+                warn(f"{table.name}: joined all rows into one outline, whatever their {column}")
     return np.array([shapely.Polygon(xy if len(xy) > 2 else xy[[0, -1, 0]])])
 
 

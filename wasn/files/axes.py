@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,8 +14,8 @@ from wasn.files.local_files import warn
 _AXES = {
     "lon": "lon lng long longitude longitud longitudine laenge lange langengrad",
     "lat": "lat latitude latitud latitudine breite breitengrad",
-    "x": "x easting east rechtswert xcoord xcoordinate",
-    "y": "y northing north hochwert ycoord ycoordinate",
+    "x": "x easting east e rechtswert xcoord xcoordinate",
+    "y": "y northing north n hochwert ycoord ycoordinate",
 }
 _FILLER = re.compile(
     r"m|met(er|re)s?|ft|f(oo|ee)t|d|deg(rees?)?|co?ord(inate)?s?|point|pos(ition)?|utm|local"
@@ -21,27 +23,42 @@ _FILLER = re.compile(
 _MINUTES, _SECONDS = {"m", "min", "mins", "minutes"}, {"s", "sec", "secs", "seconds"}
 _SIDE = {"h", "hem", "hemi", "hemisphere", "ref", "dir", "direction", "ns", "ew"}
 _PARTS = (_MINUTES | _SECONDS) - {"s"}
-_SUFFIX = re.compile(r"(orth|outh|ast|est)(ern)?|\W")  # What follows the N, S, E or W.
+_DATUMS = {"wgs", "etrs", "nad"}
+_COPIES = {"verbatim", "original", "dms", "ddm"}  # Of a coordinate that is also given in decimals.
+_COMPASS = {
+    "n": r"north(ern)?|nord(liche?)?|norte",
+    "s": r"south(ern)?|sued(liche?)?|sud(liche?)?|su[rl]",
+    "e": r"east(ern)?|oe?stliche?|ost|este?|leste",
+    "w": r"west(ern|liche?)?|oeste|o[uv]est",
+}
 
 
 def axes(titles: Iterable[str]) -> dict[str, list[str]]:
     """Return the columns that are named like 'lon', 'lat', 'x' and 'y', for whole pairs only."""
     ranked: dict[str, dict[int, list[str]]] = {}
     for title in titles:
-        said = set(words(title))
-        plain = {word for word in said if not _FILLER.fullmatch(word)}
-        for axis, spellings in _AXES.items():
-            angle = axis in ("lon", "lat")  # These may have more words: 'GPS latitude', 'site_lat'.
-            if plain & set(spellings.split()) and len(plain) <= (4 if angle else 1):
-                lesser = said & _SIDE or (said & _PARTS and not said & {"d", "deg", "degrees"})
-                rank = 2 if angle and lesser else int(len(plain) > 1)
-                if not said & {"name", "error", "accuracy"}:
-                    ranked.setdefault(axis, {}).setdefault(rank, []).append(title)
+        for axis in _AXES:
+            if (rank := _rank(set(words(title)), axis)) is not None:
+                ranked.setdefault(axis, {}).setdefault(rank, []).append(title)
     found = {axis: ranks[min(ranks)] for axis, ranks in ranked.items()}
     pairs = [pair for pair in (("lon", "lat"), ("x", "y")) if set(pair) <= set(found)]
     return {
         axis: found[axis] for pair in pairs for axis in pair if found[pair[0]] != found[pair[1]]
     }
+
+
+def _rank(said: set[str], axis: str) -> int | None:
+    """Return how well the words of a title suit `axis`, with 0 the best; None for not at all."""
+    plain = {word for word in said if not _FILLER.fullmatch(word)}
+    if not plain & set(_AXES[axis].split()) or said & {"name", "error", "accuracy"}:
+        return None
+    if axis in ("x", "y"):
+        return int(bool(plain & {"e", "n", *_DATUMS})) if len(plain - _DATUMS) == 1 else None
+    if len(plain) > 4:  # An angle may have a few more words: 'GPS latitude', 'site_lat'.
+        return None
+    if said & _SIDE or (said & _PARTS and not said & {"d", "deg", "degrees"}):
+        return 3
+    return 2 if said & _COPIES else int(len(plain) > 1)
 
 
 def coordinates(table: Table, pair: list[list[str]], lonlat: bool) -> Floats:
@@ -56,26 +73,33 @@ def coordinates(table: Table, pair: list[list[str]], lonlat: bool) -> Floats:
     )
     if not lonlat and (np.abs(xy) > 360).any():
         return xy
-    sides = [_side_column(table, *each) for each in (("lon", "ew"), ("lat", "ns"))]
-    order = list(table.columns)
-    paired = all(
-        side and abs(order.index(side) - order.index(column)) == 1
-        for (side, _), (column,) in zip(sides, pair, strict=True)
-    )
-    for values, (column,), axis, letters, (side, sure) in zip(
-        xy.T, pair, ("lon", "lat"), ("ew", "ns"), sides, strict=True
-    ):
-        said = set(words(column))
+    after = dict(pairwise(table.columns))
+    each = list(zip(xy.T, pair, ("lon", "lat"), ("ew", "ns"), strict=True))
+    next_to = {  # Letters that follow both coordinates are hemispheres, whatever their titles.
+        letters: after.get(_add_minutes(table, values, column, axis, after if lonlat else {}))
+        for values, (column,), axis, letters in each
+    }
+    trailing = all(_holds_sides(table, column, letters) for letters, column in next_to.items())
+    for values, (column,), axis, letters in each:
+        said = set(map(_initials, words(column)))
         said -= {"s"} if said & _MINUTES else set()  # As in 'Latitude (d m s)'.
-        if not any("max" in title for title in _about(table, axis).values()):
-            _add_minutes(table, values, column, axis)
-        if {_SUFFIX.sub("", word) for word in said} & set(letters) == {letters[1]} and lonlat:
-            values *= 1 if not (values > 0).any() else -1  # 'Longitude (W)' may have its signs.
-        if side and (sure or paired):
+        if lonlat and said & set(letters) == {letters[1]} and (values > 0).any():
+            values *= -1  # But 'Longitude (W)' may have its signs already.
+        if side := _side_column(table, axis, letters) or (trailing and next_to[letters]):
             _apply_side(table, values, side, letters)
-        elif side and lonlat and letters[1] in _letters(table, side):
-            warn(f"{table.name}: if {side!r} holds hemispheres, rename it '{axis} hemisphere'")
+        elif lonlat and not (values < 0).any():
+            _warn_of_sides(table, axis, letters[1])
     return xy
+
+
+def _warn_of_sides(table: Table, axis: str, letter: str) -> None:
+    """Point out a column that is S, or W, in every row. One row's 'west' is likelier a name."""
+    for column in table.columns:
+        cells = table.text(column, 200)
+        if not all(cells) or (len(cells) == 1 and len(cells[0]) > 1):
+            continue
+        if "name" not in words(column) and _sides_in(table, column) == {letter}:
+            warn(f"{table.name}: if {column!r} holds hemispheres, rename it '{axis} hemisphere'")
 
 
 def _about(table: Table, axis: str) -> dict[str, set[str]]:
@@ -84,48 +108,67 @@ def _about(table: Table, axis: str) -> dict[str, set[str]]:
     return {column: said for column, said in titles.items() if said & set(_AXES[axis].split())}
 
 
-def _add_minutes(table: Table, degrees: Floats, column: str, axis: str) -> None:
-    """Add columns of minutes and seconds to a column of whole degrees."""
+def _add_minutes(
+    table: Table, degrees: Floats, column: str, axis: str, after: dict[str, str]
+) -> str:
+    """Add minutes and seconds to whole degrees, and return the last column that was used.
+
+    Their columns name the axis, or come next: `after` gives each column's neighbour.
+    """
     others = {c: said for c, said in _about(table, axis).items() if c != column}
-    signs, whole = np.copysign(1, degrees), not (degrees % 1 > 0).any()
+    if (degrees % 1 > 0).any() or any("max" in said for said in others.values()):
+        return column
+    signs, last = np.copysign(1, degrees), column
     for spellings, size in ((_MINUTES, 60), (_SECONDS, 3600)):
         part = next((c for c, said in others.items() if said & spellings), None)
-        if not (part and whole):
-            return
+        if not part and last in after and set(words(after[last])) <= spellings:
+            part = after[last] if re.search(r"\d", "".join(table.text(after[last], 200))) else None
+        if not part:
+            break
         values = np.nan_to_num(table.numbers(part, degrees="EW" if axis == "lon" else "NS"))
         if (bad := (values < 0) | (values > 60)).any():
             raise InputError(f"{table.where(bad.argmax())}: {part} must be from 0 to 60")
         degrees += signs * values / size
+        last = part
+    return last
 
 
-def _letters(table: Table, column: str, most: int | None = None) -> list[str]:
-    return [_SUFFIX.sub("", fold(cell)) for cell in table.text(column, most)]
+@lru_cache(maxsize=1024)
+def _initials(text: str) -> str:
+    """Return 'sw' for 'South-West', 'S/W' and 'Sur Oeste'. Other words stay as they are."""
+    said = re.findall(r"[^\W_]+", re.sub("^(north|south)(?=[ew]..t)", r"\1 ", fold(text)))
+    return "".join(next((k for k, v in _COMPASS.items() if re.fullmatch(v, w)), w) for w in said)
 
 
-def _side_column(table: Table, axis: str, letters: str) -> tuple[str | None, bool]:
-    """Return the column that gives the hemispheres of `axis`, and whether its title says so."""
-    found: tuple[str | None, bool] = None, False
+def _sides_in(table: Table, column: str) -> set[str]:
+    return set(map(_initials, table.text(column, 200))) - {""}
+
+
+def _holds_sides(table: Table, column: str | None, letters: str) -> bool:
+    return column is not None and set() < _sides_in(table, column) <= set(letters)
+
+
+def _side_column(table: Table, axis: str, letters: str) -> str | None:
+    """Return the column whose title says that it gives the hemispheres of `axis`."""
     about = _about(table, axis)
     for column in table.columns:
-        said, cells = words(column), set(_letters(table, column, 200)) - {""}
-        if re.search(r"\d", "".join(cells)):
-            continue
-        initials = "".join(_SUFFIX.sub("", word) for word in said)
-        if initials in (letters, letters[::-1]) or (column in about and _SIDE & set(said)):
-            return column, True
-        if any(re.match("hemi?$|hemis", word) for word in said) and set("".join(cells)) & set(
-            letters
-        ):
-            return column, True
-        if "name" in said:  # A gateway may well be called 'west'.
-            continue
-        if cells and cells <= set(letters) and (not found[0] or letters[1] in cells):
-            found = column, column in about or not said
-    return found
+        said = words(column)
+        titled = _initials(" ".join(said)) in (letters, letters[::-1])
+        titled |= column in about and bool(_SIDE & set(said))
+        shared = any(re.match("hemi?$|hemis", word) for word in said)  # It may be the other's.
+        if titled or shared or column in about:
+            cells = "".join(_sides_in(table, column))
+            if not re.search(r"\d", cells) and (
+                titled
+                or (shared and set(cells) & set(letters))
+                or _holds_sides(table, column, letters)
+            ):
+                return column
+    return None
 
 
 def _apply_side(table: Table, values: Floats, column: str, letters: str) -> None:
-    for row, cell in enumerate(_letters(table, column)):
+    for row, cell in enumerate(map(_initials, table.text(column))):
         side = set(cell) & set(letters)
         if cell and (len(cell) > 2 or len(side) != 1 or (letters[0] in side and values[row] < 0)):
             raise InputError(

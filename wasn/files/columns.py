@@ -12,19 +12,20 @@ import numpy as np
 from wasn.checks import Floats, InputError, listing
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
-_LOOKALIKES = str.maketrans("\u2212\uff0d\uff0e", "--.")
+_LOOKALIKES = str.maketrans("\u2212\uff0d\uff0e\u00b4\u2019\u2032", "--.'''")
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d+|\.)?|[.,]\d+)([eE][+-]?\d+)?")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'\u2019\s])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'\s])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234: near one, or over a thousand?
 _PART = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(  # Minutes follow a degree sign or a gap, and seconds likewise.
     rf"([NSEW+-]?)\s*{_PART}(?:(?:\s*(?:[°º˚*:d-]|deg)\s*|\s+)(?:{_PART}"
-    rf"(?:(?:\s*(?:['\u2032\u2019:m-]|min)\s*|\s+)(?:{_PART}\s*(?:[\"\u2033\u201d]|''|sec)?)?)?)?)?"
+    rf"(?:(?:\s*(?:[':m-]|min)\s*|\s+)(?:{_PART}\s*(?:[\"\u2033\u201d]|''|sec)?)?)?)?)?"
     r"\s*([NSEWnsew]?)"
 )
 UNITS = {"km": 1000.0, "cm": 0.01}
 UNITS |= dict.fromkeys(["m", "meter", "meters", "metre", "metres"], 1.0)
 UNITS |= dict.fromkeys(["ft", "foot", "feet"], 0.3048)
+UNITS |= dict.fromkeys(["yd", "yard", "yards"], 0.9144)
 UNITS |= dict.fromkeys(["mi", "mile", "miles"], 1609.344)
 
 

@@ -95,7 +95,7 @@ def _events(features: Features, site: Region, weight: Any, crs: Any, bandwidth: 
             f"none of the {len(xy):,} events of {name} lies in the region, so there is no mass; "
             "check the order of the coordinates, and the crs"
         )
-    if weight is None and (unused := table.find("weight", "weights")):
+    if weight is None and (unused := table.find("weight", "weights", "count")):
         warn(f"{name}: all events count the same; give weight={unused!r} to weigh them")
     grid = event_density(site, xy, _weights(table, rows, weight, inside), bandwidth)
     if grid.n_outside:

@@ -1,5 +1,6 @@
 """Features: geometries with attributes, whatever format they came from."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -86,7 +87,8 @@ def warn_of_surprises(features: Features, rows: np.ndarray, advice: str) -> None
     warn_left_out(features.table, np.flatnonzero(absent), "no position")
     if "layer" in features.table.columns:
         layers = np.unique(np.array(features.table.text("layer"))[rows])
-        if len(layers) > 1:
+        # In OpenStreetMap, a layer is a number that tells bridges from tunnels.
+        if len(layers) > 1 and (features.table.origins or re.search(r"[^\d-]", "".join(layers))):
             local_files.warn(
                 f"{features.table.name}: merged the layers {listing(layers)}; {advice}"
             )

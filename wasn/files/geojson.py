@@ -10,14 +10,14 @@ import shapely.geometry
 
 from wasn.checks import InputError
 from wasn.files import local_files, projection
-from wasn.files.features import BAD_GEOMETRY, Features, from_records, vertex_list
+from wasn.files.features import BAD_GEOMETRY, Features, from_records
 from wasn.model.region import MAX_VERTICES
 
 _GAP = re.compile(r"[\s\x1e]*")  # Between the records of a sequence.
 
 
-def read_geojson(name: str, text: str) -> Features:
-    """Read a collection, a feature, a bare geometry, a sequence of them or a vertex list."""
+def parse_json(name: str, text: str) -> Any:
+    """Return a JSON document, or a list if several follow one another."""
     local_files.limit(name, text.count("["), MAX_VERTICES + 2 * local_files.MAX_ROWS, "JSON arrays")
     documents, end, decoder = [], 0, json.JSONDecoder()
     try:
@@ -26,13 +26,11 @@ def read_geojson(name: str, text: str) -> Features:
             documents.append(document)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is not valid JSON: {local_files.one_line(error)}") from None
-    return from_geojson(name, documents[0] if len(documents) == 1 else documents)
+    return documents[0] if len(documents) == 1 else documents
 
 
 def from_geojson(name: str, document: Any) -> Features:
-    """Return the features of parsed GeoJSON, or of a `__geo_interface__`."""
-    if isinstance(document, list) and all(isinstance(item, list) for item in document):
-        return vertex_list(name, document)
+    """Return the features of a collection, a feature, a bare geometry or a list of those."""
     top = document if isinstance(document, Mapping) else {"features": document}
     items = top.get("features", [top])
     other = top.get("type") == "Topology" or "spatialReference" in top

@@ -49,8 +49,9 @@ def read_kml(name: str, text: str, is_read: Callable[[str], bool]) -> Features:
     geometries, records = [], []
     for index, mark in enumerate(root.iter("Placemark")):
         record = {"name": mark.findtext("name"), "id": mark.get("id"), "layer": layers.get(mark)}
-        record |= {data.get("name", ""): data.findtext("value") for data in mark.iter("Data")}
-        record |= {data.get("name", ""): data.text for data in mark.iter("SimpleData")}
+        for data in [*mark.iter("Data"), *mark.iter("SimpleData")]:
+            key, value = data.get("name", ""), data.findtext("value", data.text)
+            record[key] = (value or "").strip() or record.get(key) or ""
         records.append({key: value for key, value in record.items() if value is not None})
         try:
             geometries.append(shapely.GeometryCollection(list(_geometries(mark))))

@@ -26,11 +26,12 @@ _ZIPPED = (
     ".tif .tiff .asc",
     ".csv .tsv .wkt .xlsx",
     ".json",
+    "occurrence.txt",  # A Darwin Core archive has the same events again in verbatim.txt.
     ".txt",
 )
 _NO_DATA = re.compile(  # Parts of other files, styles, pictures and documentation.
     r"(?i).*\.(shx|dbf|prj|cpg|cst|sb[nx]|q..|.*-wal|.*-shm|csvt|tfw|tifw|wld|ovr|msk|xml|lyr|sld"
-    r"|png|jpe?g|gif|svg|pdf|html?|md|docx?)"
+    r"|xsl|dae|png|jpe?g|gif|svg|pdf|html?|md|docx?)"
     r"|(read(.?me[^.]*)?|(licen|copy|citat|rights|meta)[^.]*|.*version)(.txt)?"
 )
 _SIGNATURES = {

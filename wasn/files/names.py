@@ -15,12 +15,13 @@ from wasn.files.local_files import warn
 
 IDS = ("id", "node", "mote", "moteid", "node_id", "sensor_id")
 # A column that only counts the rows must not win over numbers that people gave.
-_RANKS = ("name", "label", "text", "id", "number", "count", "code", "first", "key", "repeated")
+_RANKS = "name label text id number count code other first key repeated".split()  # noqa: SIM905
 _THING = (
     r"(station|stn|site|location|place|device|dev|sensor|node|mote|gateway|mast|tower|logger|well"
     r"|point|plot|waypoint|unit|estacion|estacao|standort|messstelle)"
 )
-_NAME = re.compile(rf".*(name|label|title)|(.* )?(nom|nombre|nome|naam|namn|navn)( .*)?|{_THING}")
+_NAME = re.compile(r".*(name|label|title)|(.* )?(nom|nombre|nome|naam|namn|navn)( .*)?")
+_OWN = re.compile(rf"{_THING}|long|short|full|display|^(n\w+|title)$")
 _CODE = re.compile(rf"(.* |{_THING})?(id|ident|identifier|code|no|nr|number|eui|serial|callsign)")
 _WHOLE = re.compile(r"\d+(\.0)?")
 _GUARD = re.compile(r"^'(?=\s*[-+=@])")
@@ -42,8 +43,10 @@ def name_columns(table: Table) -> list[str]:
             rank = "key"
         elif title in ("name", "label"):
             rank = title
-        elif _NAME.fullmatch(title):
+        elif re.fullmatch(_THING, title) or (_NAME.fullmatch(title) and _OWN.search(title)):
             rank = "repeated" if not unique else "number" if digits or "short" in title else "text"
+        elif _NAME.fullmatch(title):  # Such as the owner's, or the county's.
+            rank = "other" if unique else "repeated"
         elif column in map(table.find, IDS):
             counts = list(map(str, range(len(cells) + 1)))
             rank = "key" if cells == counts[:-1] else "count" if cells == counts[1:] else "id"

@@ -18,10 +18,11 @@ from wasn.files.vectors import read_features
 from wasn.model.region import Region
 
 _FC = re.compile(
-    r"(fc|fusion.?cent(re|er)|gateway|gw|sink|base(.?station)?|border.?router|coordinator)s?"
+    r"(fc|fusion.?cent(re|er)|(lora(wan)?.?)?gateway|gw|sink|base(.?station)?|border.?router"
+    r"|coordinator)s?"
 )
 _SENSOR = re.compile(
-    r"(sensor(.?node)?|mote|node|relay|repeater|tracker|end.?device|(router|client)(_\w+)?)s?"
+    r"(sensor(.?node)?|mote|node|relay|repeater|(tak_)?tracker|end.?device|(router|client)(_\w+)?)s?"
 )
 _ANTENNA = re.compile(r"ant(enna)?|mast|tower|pole|mount(ing)?|sensor|gateway|node|agl")
 _ALSO_IN_HEIGHTS = re.compile(r"heig?h?t?|hgt|above|ground|level|in|roof|building|structure")
@@ -90,9 +91,8 @@ def layout_of(features: Features, site: Region, crs: Any, name_column: str | Non
     column = table.find(*IDS) or table.key
     ids = tuple(np.array(labels(table, column))[rows].tolist()) if column else ("",) * len(rows)
     names = node_names(table, rows.tolist(), name_column)
-    return Layout(
-        positions, _roles(table, rows), _fixed(table, rows), names, heights(table, rows), ids
-    )
+    fixed = _flags(table, table.find("fixed", "is_fixed"), rows)
+    return Layout(positions, _roles(table, rows), fixed, names, heights(table, rows), ids)
 
 
 def heights(table: Table, rows: np.ndarray) -> Floats:
@@ -107,10 +107,15 @@ def heights(table: Table, rows: np.ndarray) -> Floats:
                 (not {"antenna", "ant"} & set(said), not any(map(_ANTENNA.match, said)), column)
             )
     if ranked and len(rows):
-        column = min(ranked, key=lambda rank: rank[:2])[2]
+        _, is_bare, column = min(ranked, key=lambda rank: rank[:2])
         try:
             values = table.metres(column)[rows]
             if not (bad := (values < 0) | (values > 700)).any():
+                if is_bare and np.fmin.reduce(values) > 100:
+                    warn(
+                        f"{table.name}: {column} is over 100 m throughout, but was taken as height "
+                        "above the ground; if it is above the sea, rename it 'elevation'"
+                    )
                 return values
             cause = f"{table.where(rows[bad][0])}: {column} is {values[bad][0]:g} m"
         except InputError as error:
@@ -139,15 +144,24 @@ def _roles(table: Table, rows: np.ndarray) -> NDArray[np.bool_]:
     def is_role(word: str) -> bool:
         return bool(_FC.fullmatch(word) or _SENSOR.fullmatch(word))
 
-    # A column under any other name counts if it holds nothing but roles.
-    pure = (c for c in table.columns if all(map(is_role, _cells(table, c, rows))))
-    column = table.find("role") or next(pure, None) or table.find("kind", "type")
+    def gives_roles(column: str) -> bool:
+        """A 'Device type' does if it marks an FC, and any column if it holds nothing but roles."""
+        cells = set(_cells(table, column, rows))
+        typed = {"role", "kind", "type"} & set(words(column)) and any(map(_FC.fullmatch, cells))
+        return bool(typed) or all(map(is_role, cells))
+
+    likely = next(filter(gives_roles, table.columns), None)
+    column = table.find("role") or likely or table.find("kind", "type")
+    if not (table.find("role") or likely) and (flag := table.find("is_gateway", "is_fc")):
+        return _flags(table, flag, rows)
     if column is None:
         return np.zeros(len(rows), dtype=bool)
     cells = _cells(table, column, rows)
     unknown = [word for word in dict.fromkeys(cells) if word and not is_role(word)]
     known = ["sensor", "fc", "gateway", "sink", "base station", "fusion centre"]
     slips = [word for word in unknown[:99] if difflib.get_close_matches(word, known, cutoff=0.75)]
+    if not slips and len(set(cells)) == 1 < len(cells) and fold(column) != "role":
+        unknown = []  # A type that all have, as a GPS's 'user', tells none apart.
     for word in (slips or unknown)[:1]:
         where = table.where(rows[cells.index(word)])
         problem = f"{where}: {column} is {word!r}, not sensor, fc, gateway or sink"
@@ -157,8 +171,7 @@ def _roles(table: Table, rows: np.ndarray) -> NDArray[np.bool_]:
     return np.array([_FC.fullmatch(word) is not None for word in cells])
 
 
-def _fixed(table: Table, rows: np.ndarray) -> NDArray[np.bool_]:
-    column = table.find("fixed", "is_fixed")
+def _flags(table: Table, column: str | None, rows: np.ndarray) -> NDArray[np.bool_]:
     cells = _cells(table, column, rows) if column else [""] * len(rows)
     for row, word in zip(rows, cells, strict=True):
         if not (_YES.fullmatch(word) or _NO.fullmatch(word)):

@@ -31,12 +31,22 @@ def from_object(name: str, source: Any, planar: bool) -> Features:
     items = list(items) if np.iterable(items) and getattr(items, "ndim", 1) == 1 else []
     if _are_shapes(items) and shapely.is_valid_input(np.array(items, dtype=object)).all():
         return Features(Table(name, {}), np.array(items, dtype=object)).in_crs(crs)
+    if any(getattr(item, "crs", None) for item in items):
+        raise InputError(f"{name} holds objects that each have a CRS; join them into one")
     items = [getattr(item, "__geo_interface__", item) for item in items]
     if not items or not all(isinstance(item, Mapping) for item in items):
         return vertex_list(name, source)
-    if "geometry" in items[0] or "coordinates" in items[0]:
+    if {"geometry", "geometries", "coordinates", "features"} & set(items[0]):
         return from_geojson(name, items)
-    return _from_columns(name, from_records(name, [], items, None).table.columns, planar)
+    records = [_flattened(item) for item in items]
+    return _from_columns(name, from_records(name, [], records, None).table.columns, planar)
+
+
+def _flattened(record: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Return a record with the fields of its inner records as its own: 'location latitude'."""
+    flat = {key: value for key, value in record.items() if not isinstance(value, Mapping)}
+    nested = {key: value for key, value in record.items() if key not in flat}
+    return flat | {f"{key} {k}": v for key, inner in nested.items() for k, v in inner.items()}
 
 
 def _from_columns(name: str, source: Any, planar: bool) -> Features:

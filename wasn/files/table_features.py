@@ -1,6 +1,7 @@
 """The shapes in a table: a point in each row, or a column of WKT."""
 
 import re
+from itertools import islice
 
 import numpy as np
 import shapely
@@ -8,9 +9,11 @@ import shapely
 from wasn.checks import InputError, listing
 from wasn.files import local_files, projection, tables
 from wasn.files.axes import axes, coordinates
-from wasn.files.columns import Table, unit_of
+from wasn.files.columns import Table, unit_of, words
 from wasn.files.features import Features
 from wasn.model.region import MAX_VERTICES
+
+_DATUM = re.compile(r"[A-Za-z]{2,7}[ :]?\d{2,4}")  # Such as NAD27, ED50 or EPSG:4267.
 
 
 def from_text(name: str, text: str, planar: bool, separators: str = tables.SEPARATORS) -> Features:
@@ -29,8 +32,15 @@ def from_table(table: Table, planar: bool) -> Features:
     lonlat = "lon" in found and not (planar and "x" in found)
     for column, cells in table.columns.items():
         wkt = tables.WKT.match(next((c for c in cells if isinstance(c, str) and c), ""))
-        if wkt and not (found and wkt[2].upper() == "POINT"):
+        if not wkt:
+            continue
+        # Coordinates win over their own copy, and over footprints that only some of them have.
+        numbers = table.text(next(iter(found.values()))[0]) if found else []
+        sparse = sum(map(bool, table.text(column))) < sum(map(bool, numbers))
+        if not (found and (sparse or wkt[2].upper() == "POINT")):
             return _wkt_column(table, column)
+        if wkt[2].upper() != "POINT":
+            local_files.warn(f"{table.name}: read the coordinates, not the shapes in {column!r}")
     if not found:
         raise InputError(
             f"{table.name} has no column of WKT, and none named x and y, or lon and lat"
@@ -43,13 +53,32 @@ def from_table(table: Table, planar: bool) -> Features:
     features = Features(table, points, None, lonlat, listed=True)
     if not lonlat and (feet := {unit_of(columns[0]) for columns in pair} - {None, 1}):
         features.unit = feet.pop()
-    if title := table.find("epsg", "srid", "crs"):
-        codes = {cell.upper().removeprefix("EPSG:") for cell in table.text(title)} - {""}
-        if len(codes) > 1 and not lonlat:
-            raise InputError(f"{table.name} mixes the CRSs {listing(sorted(codes))}; use only one")
-        if len(codes) == 1 and (code := codes.pop()).isdigit():
-            adopt(features, f"EPSG:{code}", f"the column {title!r} of {table.name}")
+    _adopt_column(features)
     return features
+
+
+def _adopt_column(features: Features) -> None:
+    """Take the CRS that a column gives, or the datum of longitudes and latitudes."""
+    table = features.table
+    if title := table.find("epsg", "srid", "crs"):
+        codes = {re.sub(r"(?i)^(EPSG:)?(?=\d+$)", "EPSG:", cell) for cell in table.text(title)}
+    elif features.lonlat and (title := next(filter(_is_datum, table.columns), None)):
+        named = filter(_DATUM.fullmatch, set(table.text(title)))  # In German it is the date.
+        codes = {projection.stated_crs(cell) or "" for cell in islice(named, 20)}
+    else:
+        return
+    codes -= {""}
+    if len(codes) == 1:
+        adopt(features, codes.pop(), f"the column {title!r} of {table.name}")
+    elif codes:
+        mixes = f"{table.name} mixes the CRSs {listing(sorted(codes))}"
+        if not features.lonlat:
+            raise InputError(f"{mixes}; use only one")
+        local_files.warn(f"{mixes}; all its longitudes and latitudes were taken to be on one datum")
+
+
+def _is_datum(title: str) -> bool:
+    return "datum" in words(title) and not re.search("(?i)vert|alt|elev", title)
 
 
 def adopt(features: Features, crs: str, origin: str) -> None:

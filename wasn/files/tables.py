@@ -21,6 +21,10 @@ WKT = re.compile(
 COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])(#+|//|%)")  # But not a spreadsheet's #REF!.
 SEPARATORS = "\t;|, "
 _QUOTED = re.compile(r'"([^"]|"")*"')
+_RULE = re.compile(  # A line drawn across a table, as in Markdown or a terminal.
+    r"(?m)^(?=.*(?:---|===|[\u2500\u2550]{3}))[-=+|: \u2500-\u257f]+$"
+)
+_UNIT = re.compile(r"(?i)[(\[]?(|°|(dec(imal)?\W*)?deg\w*|dd|min\w*|sec\w*|m|ft|['\"])[)\]]?")
 _SAMPLE = 200  # The header, or the first row, is looked for in this many lines.
 _HEADER_HINT = "add a header that names the columns, such as x,y or lon,lat"
 
@@ -31,7 +35,7 @@ def read_table(name: str, text: str, separators: str = SEPARATORS) -> tuple[Tabl
     """Return the table in `text`, and whether it has a header. Without one, columns get names."""
     local_files.limit(name, text.count("\n") - 1, local_files.MAX_ROWS, "rows")
     csv.field_size_limit(max(csv.field_size_limit(), local_files.MAX_TEXT_BYTES))  # For long WKT.
-    lines = text.split("\n")
+    lines = _RULE.sub("", text).replace("\u2502", "|").split("\n")
     filled = islice(((n, line) for n, line in enumerate(lines, 1) if line.strip()), _SAMPLE)
     sample = [(n, re.sub(r"\([-+\d.,\s]{99,}\)", "(0 0, 0 0)", line)) for n, line in filled]  # WKT
     _, separator, start, header = max(
@@ -44,11 +48,16 @@ def read_table(name: str, text: str, separators: str = SEPARATORS) -> tuple[Tabl
             f"{name} holds no rows of coordinates; give a table of them, or {local_files.FORMATS}"
         )
     rows = [row for row in _rows(name, lines, start, separator, header) if row[1] != header]
-    if rows and fold(rows[-1][1][0]).rstrip(":") in ("total", "totals", "sum", "mean", "average"):
-        local_files.warn(f"{name}, line {rows.pop()[0]}: left out a row that sums up the others")
+    if header and rows and len(rows[0][1]) == len(header) and all(map(_UNIT.fullmatch, rows[0][1])):
+        header = [f"{a} {b}".strip() for a, b in zip(header, rows.pop(0)[1], strict=True)]
+    while len(rows) > 1 and _is_footer(rows[-1][1], rows[0][1]):
+        number, _ = rows.pop()
+        local_files.warn(f"{name}, line {number}: left out a row that sums up, or a note")
     if not rows:
         raise InputError(f"{name} has a header but no rows")
     width = len(trimmed(header)) if header else max(len(trimmed(row)) for _, row in rows[:5])
+    if header and width < len(header) and all(len(cells) == len(header) for _, cells in rows):
+        width = max(width, *(len(trimmed(cells)) for _, cells in rows))  # Columns with no title.
     for number, cells in rows:
         if len(cells) < width or any(cells[width:]):
             raise InputError(
@@ -64,6 +73,13 @@ def read_table(name: str, text: str, separators: str = SEPARATORS) -> tuple[Tabl
     table = Table(name, dict(zip(distinct(names), columns, strict=True)), [n for n, _ in rows])
     table.marks = frozenset(marks)
     return table, bool(header)
+
+
+def _is_footer(cells: list[str], first: list[str]) -> bool:
+    """Return whether a last row holds totals, or is a few words where `first` has columns."""
+    is_note = len(cells) == 1 < len(first) and re.search(r"[^\W\d]", cells[0]) and " " in cells[0]
+    totals = ("total", "totals", "sum", "mean", "average")
+    return bool(is_note and _numbers(cells[0].split()) < 2) or fold(cells[0]).rstrip(":") in totals
 
 
 def _tidy(line: str, separator: str) -> str:
@@ -93,7 +109,7 @@ def _has_wkt(cells: list[str]) -> bool:
     return any(WKT.match(c) and c[-1] in ")Y" and c.count("(") == c.count(")") for c in cells)
 
 
-def names_a_position(cells: list[str]) -> bool:
+def _names_a_position(cells: list[str]) -> bool:
     """Return whether a row is a header with columns of coordinates or of WKT."""
     return bool(axes(cells) or {"wkt", "geometry", "geom"} & {cell.lower() for cell in cells})
 
@@ -110,7 +126,7 @@ def _layouts(
     for number, line in sample:
         comment = COMMENT.match(line)
         header = _split(line[comment.end() :] if comment else line, separator)
-        named = names_a_position(header)
+        named = _names_a_position(header)
         if _has_wkt(header) or (_numbers(header) and (comment or not named)):
             continue
         below = next((cells for n, cells in rows if n > number), [])

@@ -13,7 +13,7 @@ import shapely
 from wasn.checks import LARGEST_COORDINATE, InputError
 from wasn.files import gdal_formats, local_files, projection, table_features
 from wasn.files.features import Features, Layers, from_records
-from wasn.files.geojson import read_geojson
+from wasn.files.geojson import from_geojson, parse_json
 from wasn.files.georeferencing import warn_of_datum
 from wasn.files.kml import read_kml
 from wasn.files.objects import from_object
@@ -88,7 +88,10 @@ def _layers(file: Path, files: list[Path], planar: bool) -> Layers:
         raise InputError(f"{file.name} is a raster or an archive; outlines or points are needed")
     text = local_files.read_text(file)
     if file.suffix.lower().endswith("json") or re.match(r"[\s\x1e]*(\{|\[\s*[\[{])", text):
-        return {"": read_geojson(file.name, text)}
+        document = parse_json(file.name, text)
+        if isinstance(document, list) and document:
+            return {"": from_object(file.name, document, planar)}
+        return {"": from_geojson(file.name, document)}
     if re.match(r"(?s)\s*(?:<\?.*?\?>\s*|<!--.*?-->\s*|<!DOC[^>]*>\s*)*+<gpx\b", text):
         return gdal_formats.read_gpx(file, text)
     if re.match(r"\s*<[?!a-zA-Z]", text):

@@ -5,11 +5,12 @@ from pathlib import Path
 
 from wasn.checks import InputError, listing
 from wasn.files import local_files, table_features, tables
+from wasn.files.axes import axes
 from wasn.files.features import Layers
 
 
 def read_workbook(file: Path, planar: bool) -> Layers:
-    """Read the sheets that have a header with coordinates, or else the first."""
+    """Read the sheets that have WKT or a header with coordinates, or else the first."""
     try:
         sheets = _sheets(file)
     except (InputError, MemoryError):
@@ -17,7 +18,7 @@ def read_workbook(file: Path, planar: bool) -> Layers:
     except Exception as error:  # openpyxl lets every kind through from a damaged file.
         cause = local_files.one_line(error)
         raise InputError(f"{file.name} is not a readable workbook: {cause}") from None
-    headed = [n for n, rows in sheets.items() if any(map(tables.names_a_position, rows[:200]))]
+    headed = [n for n, rows in sheets.items() if any(map(_has_positions, rows[:200]))]
     layers = {}
     for name in headed or list(sheets)[:1]:
         rows = sheets.pop(name)
@@ -31,6 +32,10 @@ def read_workbook(file: Path, planar: bool) -> Layers:
         rest = listing(list(sheets))
         local_files.warn(f"{file.name}: left out sheets that name no coordinates: {rest}")
     return layers
+
+
+def _has_positions(row: list[str]) -> bool:
+    return bool(axes(row)) or any(map(tables.WKT.match, row))
 
 
 def _sheets(file: Path) -> dict[str, list[list[str]]]:

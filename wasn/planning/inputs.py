@@ -55,17 +55,22 @@ def density(source: Any, site: Any, crs: Any, weight: Any, bandwidth: float | No
 
 
 def keep_out(source: Any, site: Any, crs: Any) -> Any:
-    """Return the keep-out areas, as `Problem` takes them."""
+    """Return the keep-out areas, as `Problem` takes them. A list may mix files and objects."""
+    if isinstance(source, list | tuple) and any(map(_has_own_crs, source)):
+        return [keep_out(each, site, crs) for each in source]
     with _option("keep_out", source, crs):
-        each = source if isinstance(source, list | tuple) else [source]
         if source is None:
             return None
-        if crs is None and all(isinstance(area, Region | Shape) for area in each):
-            own = (None, getattr(site, "crs", None))
-            shapes = [a if getattr(a, "crs", None) in own else read_area(a, site) for a in each]
-            _crs_of("keep_out", [area for area in each if isinstance(area, Shape)], site, None)
-            return shapes if each is source else shapes[0]
-        return read_area(source, site, _crs_of("keep_out", source, site, crs))
+        stated = _crs_of("keep_out", source, site, crs)
+        each = source if isinstance(source, list | tuple) else [source]
+        on_site = isinstance(source, Region) and source.crs in (None, getattr(site, "crs", None))
+        if crs is None and (on_site or all(isinstance(area, Shape) for area in each)):
+            return source
+        return read_area(source, site, stated)
+
+
+def _has_own_crs(source: Any) -> bool:
+    return isinstance(source, str | PathLike) or hasattr(source, "crs")
 
 
 def sites(option: str, source: Any, site: Any, crs: Any) -> Sites | None:
@@ -96,10 +101,12 @@ def layouts(
     """Return the existing nodes and the gateways. `name_column` need be in only the first given."""
     if name_column is not None and existing is None and gateways is None:
         raise InputError("--name-column names a column of --existing or --gateways; give one")
-    return (
-        _layout("existing", existing, site, existing_crs, name_column, True),
-        _layout("gateways", gateways, site, gateways_crs, name_column, existing is None),
-    )
+    there = _layout("existing", existing, site, existing_crs, name_column, True)
+    roofs = _layout("gateways", gateways, site, gateways_crs, name_column, existing is None)
+    if roofs.is_fc.any() and not roofs.is_fc.all():
+        others = checks.listing(np.array(roofs.names)[~roofs.is_fc].tolist())
+        warn(f"every row of --gateways is an FC, even {others}; --existing takes both kinds")
+    return there, roofs
 
 
 def _layout(option: str, source: Any, site: Any, crs: Any, column: Any, needed: bool) -> Layout:
