@@ -140,6 +140,8 @@ def test_doubtful_angles_are_refused(tmp_path, chile, text, message):
         ("lat,lon,aspect\n50.001,10.001,S", "aspect"),
         ("lat,lon,fixed,wind\n50.001,10.001,N,W", "wind"),
         ("lat,lon,aspect\n50.001,10.001,S\n50.001,10.001,N", None),
+        ("50.001,N,10.001,E\n50.002,N,10.002,E", None),
+        ("Field N, block E\nlat,lon\n50.001,10.001", None),
         ("gateway,lat,lon\nwest,50.001,10.001", None),
         ("field,lat,lon,side\nSouth,50.001,10.001,West\nNorth,50.001,10.001,East", None),
         ("lat,lon,Datum\n50.001,10.001,12.03.2020", None),
@@ -235,7 +237,7 @@ def test_a_role_that_is_not_known_is_a_sensor(tmp_path):
         "name,x,y\n,m,m\na,1,2\nb,3,4",
         "name,x,y,,\na,1,2,,check this\nb,3,4,,",
         "name,UTM_E,UTM_N\na,1,2\nb,3,4",
-        "name,E,N,x,y\na,7,7,1,2\nb,7,7,3,4",
+        "name,UTM_E,UTM_N,x,y\na,7,7,1,2\nb,7,7,3,4",
         '[{"name": "a", "x": 1, "y": 2}, {"name": "b", "x": 3, "y": 4}]',
         '{"id": "a", "position": {"x": 1, "y": 2}}\n{"id": "b", "position": {"x": 3, "y": 4}}',
     ],
@@ -243,6 +245,11 @@ def test_a_role_that_is_not_known_is_a_sensor(tmp_path):
 def test_tables_as_programs_print_them(tmp_path, text):
     layout = read_layout(write(tmp_path / "a.txt", text), YARD)
     assert (layout.names, layout.positions.tolist()) == (("a", "b"), [[1, 2], [3, 4]])
+
+
+def test_a_column_after_one_coordinate_is_not_its_minutes(tmp_path, farm):
+    found = read_nodes(write(tmp_path / "a.csv", "lat,lon,min,max\n50,10,3,9"), farm)
+    assert points_to_lonlat(found, farm.crs) == approx(np.array([[10, 50]]), abs=1e-9)
 
 
 def test_a_row_of_units_counts(tmp_path):

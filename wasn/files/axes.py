@@ -14,8 +14,8 @@ from wasn.files.local_files import warn
 _AXES = {
     "lon": "lon lng long longitude longitud longitudine laenge lange langengrad",
     "lat": "lat latitude latitud latitudine breite breitengrad",
-    "x": "x easting east e rechtswert xcoord xcoordinate",
-    "y": "y northing north n hochwert ycoord ycoordinate",
+    "x": "x easting east rechtswert xcoord xcoordinate",
+    "y": "y northing north hochwert ycoord ycoordinate",
 }
 _FILLER = re.compile(
     r"m|met(er|re)s?|ft|f(oo|ee)t|d|deg(rees?)?|co?ord(inate)?s?|point|pos(ition)?|utm|local"
@@ -50,10 +50,12 @@ def axes(titles: Iterable[str]) -> dict[str, list[str]]:
 def _rank(said: set[str], axis: str) -> int | None:
     """Return how well the words of a title suit `axis`, with 0 the best; None for not at all."""
     plain = {word for word in said if not _FILLER.fullmatch(word)}
+    if "utm" in said and (axis, plain) in (("x", {"e"}), ("y", {"n"})):  # Alone, E may be a cell.
+        return 1
     if not plain & set(_AXES[axis].split()) or said & {"name", "error", "accuracy"}:
         return None
     if axis in ("x", "y"):
-        return int(bool(plain & {"e", "n", *_DATUMS})) if len(plain - _DATUMS) == 1 else None
+        return int(bool(plain & _DATUMS)) if len(plain - _DATUMS) == 1 else None
     if len(plain) > 4:  # An angle may have a few more words: 'GPS latitude', 'site_lat'.
         return None
     if said & _SIDE or (said & _PARTS and not said & {"d", "deg", "degrees"}):
@@ -75,8 +77,9 @@ def coordinates(table: Table, pair: list[list[str]], lonlat: bool) -> Floats:
         return xy
     after = dict(pairwise(table.columns))
     each = list(zip(xy.T, pair, ("lon", "lat"), ("ew", "ns"), strict=True))
+    split = lonlat and all(_is_part(table, after.get(column), _MINUTES) for (column,) in pair)
     next_to = {  # Letters that follow both coordinates are hemispheres, whatever their titles.
-        letters: after.get(_add_minutes(table, values, column, axis, after if lonlat else {}))
+        letters: after.get(_add_minutes(table, values, column, axis, after if split else {}))
         for values, (column,), axis, letters in each
     }
     trailing = all(_holds_sides(table, column, letters) for letters, column in next_to.items())
@@ -108,6 +111,13 @@ def _about(table: Table, axis: str) -> dict[str, set[str]]:
     return {column: said for column, said in titles.items() if said & set(_AXES[axis].split())}
 
 
+def _is_part(table: Table, column: str | None, spellings: set[str]) -> bool:
+    """Return whether a column holds numbers under one of `spellings`, or under no title."""
+    if column is None or not set(words(column)) <= spellings:
+        return False
+    return any(character.isdigit() for character in "".join(table.text(column, 200)))
+
+
 def _add_minutes(
     table: Table, degrees: Floats, column: str, axis: str, after: dict[str, str]
 ) -> str:
@@ -121,8 +131,8 @@ def _add_minutes(
     signs, last = np.copysign(1, degrees), column
     for spellings, size in ((_MINUTES, 60), (_SECONDS, 3600)):
         part = next((c for c, said in others.items() if said & spellings), None)
-        if not part and last in after and set(words(after[last])) <= spellings:
-            part = after[last] if re.search(r"\d", "".join(table.text(after[last], 200))) else None
+        if not part and _is_part(table, after.get(last), spellings):
+            part = after[last]
         if not part:
             break
         values = np.nan_to_num(table.numbers(part, degrees="EW" if axis == "lon" else "NS"))
