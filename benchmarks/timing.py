@@ -92,7 +92,7 @@ def peak_megabytes(d):
     return peak / 1e6
 
 
-def _python(code, **environment):
+def python(code, **environment):
     environment = os.environ | {"PYTHONPATH": str(HERE), "MPLBACKEND": "Agg"} | environment
     return subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
 
@@ -104,29 +104,34 @@ def first_run():
         "d = wasn.search(p, effort=0.001); d.flows; wasn.evaluate(p, d.positions, d.shares)"
     )
     with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (seconds(lambda: _python(code, NUMBA_CACHE_DIR=cache)) for _ in range(2))
+        cold, warm = (seconds(lambda: python(code, NUMBA_CACHE_DIR=cache)) for _ in range(2))
     return {"first run, compiling (s)": cold, "second run, from the cache (s)": warm}
+
+
+def peak_resident():
+    """Return this process's peak resident memory in gigabytes, where Linux tells it."""
+    status = Path("/proc/self/status")
+    if not status.exists():
+        return None
+    return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
 
 
 def resident(n):
     """Return the peak resident memory of a process that runs RL, then saves, loads and plots."""
     code = f"""
-import pathlib, tempfile, timing, wasn
-def peak():
-    status = pathlib.Path("/proc/self/status").read_text()
-    print(int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9)
+import tempfile, timing, wasn
 d = timing.under_way(timing.scaled({n}))
-peak()
+print(timing.peak_resident())
 with tempfile.TemporaryDirectory() as folder:
     wasn.save(d, folder + "/d.json")
     d = wasn.load(folder + "/d.json")
     wasn.plot.deployment(d).figure.savefig(folder + "/d.png")
-peak()
+print(timing.peak_resident())
 """
     if platform.system() != "Linux":
         return {}
     labels = [f"resident memory, RL with {n:,} sensors (GB)", "and after save, load and plot (GB)"]
-    return dict(zip(labels, map(float, _python(code).split()), strict=True))
+    return dict(zip(labels, map(float, python(code).split()), strict=True))
 
 
 def on_all_cores(function, jobs):

@@ -59,7 +59,7 @@ def _new_place(network: Network, state: State, node: int, rng: Generator) -> Flo
     squared[node] = np.inf
     price, radio = network.lam * network.kappa, network.radio
     b = price * radio.beta * squared.min() ** (radio.alpha / 2 - 1)
-    onward = np.concatenate([state.coefficients + radio.rho, network.exit_costs])
+    onward = np.concatenate([state.coefficients + radio.rho, np.zeros(len(positions) - n)])
     hop = (max(b / (1 + b), 1e-9) * squared + price * onward).argmin()
     return event + b / (1 + b) * (positions[hop] - event)
 

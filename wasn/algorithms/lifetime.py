@@ -19,7 +19,6 @@ from wasn.algorithms.rl import rl
 from wasn.algorithms.search import search
 from wasn.checks import Floats, InputError
 from wasn.kernels import kdtree, power_diagram
-from wasn.kernels.cheapest_routes import cheapest_routes
 from wasn.kernels.flows import Routes
 from wasn.model import energy, lifetime_routing
 from wasn.model.deployment import Deployment, publish, uninterrupted
@@ -158,7 +157,7 @@ def _within_limit(network: Network, positions: Floats, offsets: Floats, limit: f
 
     def excess(scale: float) -> float:
         cells = power_diagram.measure(
-            network.site.tiled, kdtree.build(positions), scale * offsets, network.window
+            network.site.tiled, kdtree.build(positions), scale * offsets, network.site.window
         )
         return float(cells[2].sum()) / limit - (1 - 1e-10)
 
@@ -188,9 +187,7 @@ class _Market:
         """Route, draw cells and move, all at the present prices; then adjust the prices."""
         network, prices, memory = self.network, self.prices, MEMORY_RATE * self.pace
         n, radio, tree = network.n_sensors, network.radio, kdtree.build(self.positions)
-        routes, costs = cheapest_routes(
-            radio, tree, prices, network.exit_costs, self.hops, network.relays
-        )
+        routes, costs = network.route_at(prices, tree, self.hops)
         self.hops, sensors = routes.targets, np.arange(n)
         self.offsets = network.kappa * costs
         state = network.score(self.positions, routes, costs, network.partition(tree, self.offsets))

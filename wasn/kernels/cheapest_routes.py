@@ -24,7 +24,6 @@ def cheapest_routes(
     radio: Radio,
     tree: KDTree,
     prices: Floats,
-    exit_costs: Floats,
     guess: Ints | None = None,
     relays: bool = True,
 ) -> tuple[Routes, Floats]:
@@ -33,7 +32,6 @@ def cheapest_routes(
     Parameters
     ----------
     prices : (N,) the weight of each sensor's energy. With ones, the costs are the paper's g.
-    exit_costs : (M,) the cost per bit of ending at each FC.
     guess : (N,) earlier next hops, free of cycles, to start from.
     relays : whether sensors may relay. If not, each sends straight to an FC.
 
@@ -44,7 +42,7 @@ def cheapest_routes(
     order, costs = np.empty(n, np.int64), np.empty(n)
     ints, floats = np.empty((4, nodes + MAX_DEPTH), np.int64), np.empty((5, nodes + 1))
     starts, shares = _one_link_each(n)
-    _solve(tuple(radio), tuple(tree), prices, exit_costs, relays, hops, order, costs, ints, floats)
+    _solve(tuple(radio), tuple(tree), prices, relays, hops, order, costs, ints, floats)
     return Routes(starts, hops, shares, order), costs
 
 
@@ -63,7 +61,6 @@ def _solve(
     plain_radio: Plain,
     plain_tree: Plain,
     prices: Floats,
-    exit_costs: Floats,
     relays: bool,
     hops: Ints,
     order: Ints,
@@ -83,7 +80,7 @@ def _solve(
         i = tree.order[slot]
         hop[slot] = slot_of[hops[i]] if i < n and hops[i] != NO_HOP else NO_HOP
         price[slot], cost[slot] = (prices[i], np.inf) if i < n else (np.inf, -np.inf)
-        offer[slot] = ask[slot] = np.inf if i < n else exit_costs[i - n]
+        offer[slot] = ask[slot] = np.inf if i < n else 0.0
         priced[slot] = 0 if i < n else nodes * nodes
 
     rounds, changed = 0, True

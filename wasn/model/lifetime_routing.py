@@ -7,7 +7,6 @@ from scipy import sparse
 
 from wasn.checks import Floats, Ints
 from wasn.kernels import kdtree
-from wasn.kernels.cheapest_routes import cheapest_routes
 from wasn.kernels.flows import Routes, sort_or_find_cycle
 from wasn.model import energy, flows
 from wasn.model.network import Network, State
@@ -61,9 +60,7 @@ def solve(
         if longest is None and 0 < found.drain < scale / 10:  # Solve again at the answer's scale.
             scale = found.drain
             continue
-        routes, costs = cheapest_routes(
-            network.radio, tree, found.prices, network.exit_costs, None, network.relays
-        )
+        routes, costs = network.route_at(found.prices, tree)
         # The same cost by link, for the rates that were found: by duality the two meet.
         power = energy.sensor_power(
             network.radio, state.positions, *divmod(links, nodes), found.rates, n
@@ -73,9 +70,7 @@ def solve(
             return found
         # Most prices are 0, which leaves ties; slightly raised ones break them sensibly.
         raised = found.prices + found.prices.mean() / 100
-        sensible = cheapest_routes(
-            network.radio, tree, raised, network.exit_costs, None, network.relays
-        )[0].targets
+        sensible = network.route_at(raised, tree)[0].targets
         links = np.unique(np.concatenate([links, new, np.arange(n) * nodes + sensible]))
 
 
@@ -163,9 +158,7 @@ def flow_augmentation(network: Network, state: State, batteries: Floats) -> Rout
     while left.min() > 0:
         # In logarithms, and relative to the dearest, the weights cannot overflow.
         prices = np.exp(AUGMENTATION_EXPONENT * np.log(left.min() / left)) / batteries
-        routes = cheapest_routes(
-            radio, tree, prices, network.exit_costs, routes.targets, network.relays
-        )[0]
+        routes = network.route_at(prices, tree, routes.targets)[0]
         outflow = flows.carry(routes, generated)
         power = energy.sensor_power(radio, state.positions, sensors, routes.targets, outflow, n)
         drain = (power + network.idle_power) / batteries

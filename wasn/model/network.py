@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wasn import checks
-from wasn.checks import Floats, InputError
+from wasn.checks import Floats, InputError, Ints
 from wasn.kernels import kdtree, power_diagram
 from wasn.kernels.cheapest_routes import cheapest_routes
 from wasn.kernels.flows import Routes, totals
@@ -47,21 +47,14 @@ class Meter:
 
 @dataclass(slots=True)
 class Network:
-    """A problem in the form that the kernels read, for one run.
-
-    It can also stand for a piece of a larger network: only `window` is sensed, `through` is the
-    data that enters each sensor from elsewhere, and `exit_costs` is what a bit still costs after
-    it has left by each FC.
-    """
+    """A problem in the form that the kernels read, for one run."""
 
     site: Site
     radio: Radio
     lam: float
     kappa: float
     pinned: NDArray[np.bool_]
-    window: Floats
-    through: Floats
-    exit_costs: Floats
+    through: Floats  # The data that each sensor sends on a timer, whatever its cell.
     relays: bool = True  # May sensors pass on each other's data?
     idle_power: float = 0.0  # What a sensor draws whether it sends or not.
     meter: Meter = field(default_factory=Meter)
@@ -77,10 +70,8 @@ class Network:
             raise InputError(f"problem must be a wasn.Problem, not {type(problem).__name__}")
         pinned = np.zeros(problem.n_nodes, dtype=bool)
         pinned[list(problem.fixed)] = True
-        site, zeros = problem._site, (np.zeros(problem.n_sensors), np.zeros(problem.n_fcs))
-        network = cls(
-            site, _radio_of(problem), problem.lam, problem.kappa, pinned, site.window, *zeros
-        )
+        radio, timed = _radio_of(problem), np.zeros(problem.n_sensors)
+        network = cls(problem._site, radio, problem.lam, problem.kappa, pinned, timed)
         if (real := problem.radio) is not None:
             network.relays, network.idle_power = real.relays, real.idle_power
             if real.interval is not None:  # Sensors report on a timer, whatever their cells.
@@ -110,12 +101,18 @@ class Network:
         """
         guess = None if previous is None else previous.routes.targets
         relays = relays and self.relays
-        return cheapest_routes(self.radio, tree, self._unit_prices, self.exit_costs, guess, relays)
+        return cheapest_routes(self.radio, tree, self._unit_prices, guess, relays)
+
+    def route_at(
+        self, prices: Floats, tree: KDTree, guess: Ints | None = None
+    ) -> tuple[Routes, Floats]:
+        """Return the same with a price on each sensor's energy, for the sake of lifetime."""
+        return cheapest_routes(self.radio, tree, prices, guess, self.relays)
 
     def partition(self, tree: KDTree, offsets: Floats) -> Partition:
         """Return the power cells with these offsets. With lam kappa g they are Eq. (12)."""
         self.meter.cells += len(offsets)
-        return offsets, *power_diagram.measure(self.site.tiled, tree, offsets, self.window)
+        return offsets, *power_diagram.measure(self.site.tiled, tree, offsets, self.site.window)
 
     def score(self, positions: Floats, routes: Routes, g: Floats, cells: Partition) -> State:
         """Return the state in which the data of these cells takes these routes."""

@@ -41,7 +41,7 @@ class Setting:
     @property
     def unit(self) -> float:
         """A cost above that of sensing any layout."""
-        return math.dist(*self.network.window.reshape(2, 2)) ** 2
+        return math.dist(*self.network.site.window.reshape(2, 2)) ** 2
 
 
 class Draft:
