@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+from dataclasses import replace
 
 import hills
 import networkx as nx
@@ -14,7 +15,7 @@ from site_files import FAULTS
 
 import wasn
 from wasn.cli import main
-from wasn.planning import failures
+from wasn.planning import failures, job
 
 pytestmark = pytest.mark.filterwarnings("ignore:the lifetime of", "ignore:the existing layout")
 
@@ -259,3 +260,56 @@ def test_the_worst_loss_is_that_of_removing_each_node(seed, most_dense, monkeypa
     lost = [len(cut_off(graph, 50, [node])) for node in range(d.problem.n_nodes)]
     node, count = failures.worst_loss(d)
     assert count == lost[node] == max(lost) > 0
+
+
+def test_both_counts_are_chosen_with_the_goal_in_mind():
+    options = {"radio": "lorawan", "max_range": 1000, "radius": 400, "coverage": 0.99}
+    d = wasn.plan(shapely.box(0, 0, 6000, 500), "auto", "auto", effort=0.02, **options).deployment
+    assert d.problem.n_fcs == 3 and d.problem.n_sensors <= 10 and wasn.coverage(d, 400) >= 0.99
+
+
+def test_a_tradeoff_gives_way_to_the_coverage():
+    goal = {"radius": 150, "coverage": 0.9, "effort": 0.02}
+    plain, frugal = (wasn.plan(FIELD, "auto", 1, tradeoff=b, **goal) for b in (0, 1))
+    assert frugal.deployment.problem.n_sensors == plain.deployment.problem.n_sensors
+    assert "A trade-off of 1 would miss the coverage" in str(frugal)
+
+
+@pytest.mark.parametrize(
+    ("count", "goal"),
+    [("auto", {"radius": 100, "coverage": 0.9}), (8, {"aim": "lifetime", "extra_loss": 30})],
+)
+def test_ctrl_c_keeps_a_plan_that_meets_the_demands(count, goal, monkeypatch):
+    plans, place = [], job.place
+
+    def interrupting(*arguments):
+        if sum(wasn.coverage(d, 100) >= goal.get("coverage", 0) for d in plans) >= 1:
+            raise KeyboardInterrupt
+        plans.append(place(*arguments))
+        return plans[-1]
+
+    monkeypatch.setattr(job, "place", interrupting)
+    d = wasn.plan(FIELD, count, 1, radio="lorawan", **goal, **QUICK).deployment
+    assert d.interrupted and wasn.coverage(d, 100) >= goal.get("coverage", 0)
+
+
+def test_ctrl_c_is_no_reason_to_refuse(monkeypatch):
+    place = job.place
+    monkeypatch.setattr(job, "place", lambda *a: replace(place(*a), interrupted=True))
+    with pytest.raises(KeyboardInterrupt):
+        wasn.plan(FIELD, 3, 1, radio="lorawan", radius=100, coverage=0.9, **QUICK)
+
+
+def test_a_mesh_is_refused_by_its_weakest_link():
+    chain = [[0, 200], [100, 200], [220, 200], [300, 200]]
+    with pytest.raises(wasn.InputError, match="2 sensors of 3") as error:
+        wasn.plan(FIELD, 3, 1, existing=chain, fix="all", max_range=110)
+    assert "At best, '1' to '2' (120 m) is 10 m over the range. What" in str(error.value)
+    assert "a range of 120 m" in str(error.value)
+
+
+def test_existing_sensors_on_their_sites_stay_there():
+    sites = [[10, 10], [100, 200], [300, 200], [500, 200]]
+    made = wasn.plan(FIELD, None, 1, existing=sites[:3], sensor_sites=sites, **QUICK)
+    assert made.deployment.positions[:3].tolist() == [sites[3], sites[1], sites[2]]
+    assert made.names[0] == "0 at sensor site 3"

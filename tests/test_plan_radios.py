@@ -249,3 +249,10 @@ def test_one_gateway_is_found_for_fixed_stations():
     assert wasn.report(made.deployment)["longest_link"] <= 2000
     with pytest.raises(wasn.InputError, match="cannot reach an FC: 'F'"):
         wasn.plan(STATIONS["existing"], None, 1, max_range=1500, **STATIONS)
+
+
+def test_a_height_that_no_node_takes_is_not_passed_over(tmp_path):
+    (tmp_path / "roof.csv").write_text("x,y,height\n100,100,15\n")
+    options = {"radio": "lorawan", "terrain": ridge(), "gateways": tmp_path / "roof.csv"}
+    with pytest.warns(UserWarning, match="--gateway-height was not used"):
+        wasn.plan(LAND, 2, gateway_height=50, **options, **QUICK)

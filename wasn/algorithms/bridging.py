@@ -81,7 +81,12 @@ def _on_rims(site: Site, stations: Floats, reach: float, rng: np.random.Generato
 
 
 def bridge(
-    radio: Radio, relays: bool, sensors: Group, fcs: Group, rng: np.random.Generator
+    radio: Radio,
+    relays: bool,
+    sensors: Group,
+    fcs: Group,
+    rng: np.random.Generator,
+    effort: float = 1.0,
 ) -> tuple[Ints, Ints]:
     """Return the places for FCs and for relays that connect the most fixed sensors found.
 
@@ -114,7 +119,7 @@ def bridge(
     needed = np.array([np.where(to_fcs, row, FAR).min(axis=1) for row in hops], dtype=float).T
     given = np.where(rooted, hops, FAR).min(axis=1)[None].astype(float)
     best, work = (math.inf, chosen, nothing), 0.0
-    for attempt in range(TRIES):
+    for attempt in range(math.ceil(effort * TRIES)):
         if attempt:  # Relays are shared, so the sums only hint at the best FCs.
             noisy = needed ** rng.uniform(0.2, 1) * rng.uniform(1, 1.5, (len(needed), 1))
             chosen = best_few(noisy, min(fcs.free, len(needed)), given, rng, tries=1)
@@ -144,7 +149,8 @@ def _hops(links: Any, groups: Any) -> Ints:
     """Return how many hops lead from each group of nodes to each node."""
     hops, front, depth = np.where(groups, 0, FAR), groups, 0
     while front.any():
-        front, depth = _product(front, links) & (hops == FAR), depth + 1
+        active = front.any(axis=0)
+        front, depth = _product(front[:, active], links[active]) & (hops == FAR), depth + 1
         hops[front] = depth
     return hops
 
@@ -167,9 +173,9 @@ def _join(
         if len(groups) == 0 or used[n:].all():
             return ended
         # To the FCs, a node that they hear is one hop away.
-        from_root = _hops(links, (reached | root | _product(root, links))[None]) + 1 - root
+        from_root = _hops(links, (reached | root | links[root].any(axis=0))[None]) + 1 - root
         hops = np.vstack([_hops(links, groups), from_root])
-        work += hops.size * len(links) * hops[hops < FAR].max()
+        work += hops.size * len(links) * 3
         order = hops.argsort(axis=0, kind="stable")
         relays = 1 + (np.take_along_axis(hops, order, axis=0) - 1).cumsum(axis=0)[1:]
         price = relays / np.arange(1, len(hops))[:, None]

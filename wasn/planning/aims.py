@@ -1,7 +1,7 @@
 """What a plan aims for: a fair trade-off, a power budget, a long life, or coverage."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -23,7 +23,7 @@ HALVINGS, STEEPEST = (
     6,
     1e3,
 )  # For a longer life: the steps of the bisection, and the last trade-off.
-IN_REACH = 0.9  # Coverage is optimised directly once it is this share of the goal.
+IN_REACH = 0.8  # Coverage is optimised directly once it is this share of the goal.
 
 
 class Unmet(InputError):
@@ -89,7 +89,13 @@ def cheapest(job: Job, wishes: Wishes, share: float = 1.0, widest: bool = False)
     elif wishes.tradeoff is None and wishes.coverage is None:
         d = _fair_bargain(job, share)
     else:
-        d = job.solve(job.at(wishes.tradeoff or 0.0), share)
+        asked = wishes.tradeoff or 0.0
+        for tradeoff in dict.fromkeys([asked, asked / 4, asked / 16, 0.0]):  # Coverage comes first.
+            d = job.solve(job.at(tradeoff), share)
+            if not (wishes.radius and wishes.coverage) or d.interrupted:
+                break
+            if covers(d, wishes.radius, wishes.coverage):
+                break
     radius, goal = wishes.radius, wishes.coverage
     if radius and goal and job.may_be_placed and not d.interrupted:
         promising = job.rules.sensors.restricted or IN_REACH * goal <= coverage(d, radius)
@@ -101,7 +107,7 @@ def cheapest(job: Job, wishes: Wishes, share: float = 1.0, widest: bool = False)
     if wishes.min_life is not None:
         d = _lasting(job, d, wishes, share)
     if radius and goal and not covers(d, radius, goal):
-        found = coverage(d, radius)
+        found = coverage(uninterrupted(d), radius)
         message = f"a coverage of {goal:.1%} cannot be met: the most found is {found:.2%}"
         raise Unmet(message, d, (1 - found) / max(1 - goal, 1e-9), is_of_coverage=True)
     return d
@@ -194,7 +200,7 @@ def _lasting(job: Job, d: Deployment, wishes: Wishes, share: float) -> Deploymen
 
     if life(d) >= days:
         return d
-    seen = [_rerouted(uninterrupted(d))]
+    seen, interrupted = [_rerouted(uninterrupted(d))], False
     if life(seen[0]) < days and _is_capped(job):  # Each sensor's life depends on its one link.
         with suppress(Unconnected):
             at, cap = job.problem.replace(lam=d.problem.lam), most_energy(job, days)
@@ -203,10 +209,12 @@ def _lasting(job: Job, d: Deployment, wishes: Wishes, share: float) -> Deploymen
     if life(seen[0]) < days and job.problem.radio is None and not job.is_placed:
         seen.append(maximize_lifetime(d.problem, d.uncertainty, job.rules.seed, start=d, effort=0))
     if life(seen[-1]) < days:
-        seen += _pressed(job, d, share, lambda found: life(found) >= days)
+        interrupted = _press(job, d, share, seen, lambda found: life(found) >= days)
     seen = [found for found in seen if found.power <= (wishes.power_budget or math.inf)] or [d]
     if enough := [found for found in seen if life(found) >= days]:
-        return min(enough, key=lambda found: found.uncertainty)
+        return replace(min(enough, key=lambda found: found.uncertainty), interrupted=interrupted)
+    if interrupted:
+        raise KeyboardInterrupt
     best = max(seen, key=life)
     raise Unmet(
         f"a lifetime of {plain(days)} days cannot be met: the best found is {plain(life(best))} "
@@ -222,6 +230,8 @@ def longest_lived(
 ) -> Deployment:
     """Return the longest-lived deployment found at `max_rms`, or else at `d`'s RMS distance."""
     limit = d.uncertainty if max_rms is None else max_rms**2
+    seen: list[Deployment] = []
+    interrupted = False
     if job.is_placed:
         sharp = d if d.uncertainty <= limit else uninterrupted(job.solve(job.problem, 1.0, d))
         if sharp.uncertainty > limit:
@@ -229,24 +239,36 @@ def longest_lived(
                 f"an RMS distance of {scaled(max_rms, 'm')} cannot be met: the least found is "
                 f"{scaled(math.sqrt(sharp.uncertainty), 'm')}"
             )
-        seen = [_rerouted(sharp), *_pressed(job, sharp, 1.0, lambda it: it.uncertainty > limit)]
+        seen.append(_rerouted(sharp))
+        interrupted = _press(job, sharp, 1.0, seen, lambda it: it.uncertainty > limit)
     else:
-        seen = [maximize_lifetime(d.problem, limit, job.rules.seed, start=d, effort=4 * job.effort)]
-    best = max((it for it in [*seen, d] if it.uncertainty <= limit), key=lifetime, default=seen[0])
+        try:
+            effort = 4 * job.effort
+            seen.append(maximize_lifetime(d.problem, limit, job.rules.seed, start=d, effort=effort))
+        except KeyboardInterrupt:
+            if d.uncertainty > limit:
+                raise
+            interrupted = True
+    best = max((it for it in [*seen, d] if it.uncertainty <= limit), key=lifetime)
     if (days := lifetime(best, job.battery) / SECONDS_PER_DAY) < (min_life or 0):
         raise InputError(
             f"a lifetime of {plain(min_life or 0)} days cannot be met within max_rms: the best "
             f"found is {plain(days)} days"
         )
-    return best
+    return replace(best, interrupted=interrupted)
 
 
-def _pressed(
-    job: Job, d: Deployment, share: float, enough: Callable[[Deployment], bool]
-) -> Iterator[Deployment]:
-    """Yield ever longer-lived deployments, bisecting for the least pressure that is `enough`.
+def _press(
+    job: Job,
+    d: Deployment,
+    share: float,
+    seen: list[Deployment],
+    enough: Callable[[Deployment], bool],
+) -> bool:
+    """Add longer-lived deployments to `seen`, bisecting for the least pressure that is `enough`.
 
     For one hop on a timer, pressure caps the energy of a link. Otherwise it raises the trade-off.
+    Return whether Ctrl-C cut this short.
     """
     low, high = 0.0, 1.0
     for _ in range(HALVINGS):
@@ -262,11 +284,14 @@ def _pressed(
             else:
                 b = max(d.problem.lam / lam_for(job.problem, 1), 0.01)
                 found = job.solve(job.at(b * (max(STEEPEST, b) / b) ** pressure), share / 8, d)
+            seen.append(_rerouted(uninterrupted(found)))
         except Unconnected:
             high = pressure
-            continue
-        yield (found := _rerouted(uninterrupted(found)))
-        low, high = (low, pressure) if enough(found) else (pressure, high)
+        except KeyboardInterrupt:
+            return True
+        else:
+            low, high = (low, pressure) if enough(seen[-1]) else (pressure, high)
+    return False
 
 
 def _is_capped(job: Job) -> bool:

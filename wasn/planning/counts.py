@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -15,14 +16,17 @@ from wasn.model.energy import antennas
 from wasn.model.network import Network
 from wasn.planning import aims, diagnosis
 from wasn.planning.aims import Unmet, Wishes
+from wasn.planning.candidates import Rules
+from wasn.planning.failures import cover
 from wasn.planning.job import MAX_PLACED_FCS, MAX_PLACED_SENSORS, Job
-from wasn.planning.placement import Unconnected, cover, held_back, without_radio
+from wasn.planning.placement import Unconnected, held_back, without_radio
 from wasn.planning.words import scaled, several
 
 TRIAL = 0.15  # The share of the effort that a count gets at first.
 SPREAD = (
     1.05  # With no goal, FCs are added until the RMS distance is within this of a blind plan's.
 )
+SPARE = 1.1  # With both counts free, the FCs must do for this many times a blind plan's sensors.
 HEXAGON = 5 / (18 * math.sqrt(3))  # The uncertainty of a hexagonal cell, over its area.
 
 Outcome = Deployment | Unmet | Unconnected
@@ -48,33 +52,34 @@ class Counter:
 
     def choose(self, n: int, m: int, auto_sensors: bool, auto_fcs: bool) -> Counted:
         """Return the fewest of each kind marked auto. `n` and `m` are the least allowed."""
-        wishes, notes, least = self.wishes, [], (n, m)
-        if auto_sensors:
-            n = self._guess(self.make(n, m))
-        if auto_fcs:
-            # With both to choose, the FCs come first, for about as many sensors as the goal needs.
-            goalless = replace(wishes, coverage=None, max_rms=None)
-            counter = Counter(self.make, goalless, self.most_sensors) if auto_sensors else self
-            m, note = counter._fewest_fcs(n, m)
-            notes.append(note)
-        if auto_sensors:
-            job = self.make(n, m)
-            room = job.rules.sensors.room + sum(node < n for node in job.problem.fixed)
-            most = int(min(room, MAX_PLACED_SENSORS if job.is_placed else self.most_sensors))
-            n = self._fewest(lambda count: (count, m), least[0], n, most, "sensor")
-            notes.insert(0, f"{several(n, 'sensor')}: the fewest found that meet the goal.")
-        best = self.outcome(n, m, 1.0)
+        least, notes = (n, m), []
+        nearby: dict[tuple[int, int], Outcome] = {}
+        try:
+            guess = self._guess(self.make(n, m)) if auto_sensors else n
+            if auto_sensors and auto_fcs:
+                guess, m = self._fcs_for_goal(n, guess, m)
+                notes.append(f"{several(m, 'FC')}: the fewest found that meet it with few sensors.")
+            elif auto_fcs:
+                m, note = self._fewest_fcs(n, m)
+                notes.append(note)
+            if auto_sensors:
+                n = self._fewest_sensors(n, guess, m)
+                notes.insert(0, f"{several(n, 'sensor')}: the fewest found that meet the goal.")
+            nearby[n, m] = best = self.outcome(n, m, 1.0)
+            for step in (-1, 1):
+                for counts in [(n + step, m)] * auto_sensors + [(n, m + step)] * auto_fcs:
+                    if counts[0] >= least[0] and counts[1] >= least[1]:
+                        with suppress(InputError):  # There may be no site for one more.
+                            nearby[counts] = self.outcome(*counts, 1.0 if step < 0 else 2 * TRIAL)
+        except KeyboardInterrupt:
+            met = {at: it for at, (_, it) in self._seen.items() if self._lack(it) <= (0, 1)}
+            if not met:
+                raise
+            n, m = min(met)
+            best, notes = met[n, m], ["These counts meet the demands, but fewer might."]
+            assert isinstance(best, Deployment)
+            best = replace(best, interrupted=True)
         assert isinstance(best, Deployment)
-        nearby: dict[tuple[int, int], Outcome] = {(n, m): best}
-        for step in (-1, 1):
-            for counts in [(n + step, m)] * auto_sensors + [(n, m + step)] * auto_fcs:
-                if counts[0] >= least[0] and counts[1] >= least[1] and not best.interrupted:
-                    try:
-                        nearby[counts] = self.outcome(*counts, 1.0 if step < 0 else 2 * TRIAL)
-                    except KeyboardInterrupt:
-                        best = replace(best, interrupted=True)
-                    except InputError:  # There is no site for one more.
-                        pass
         return Counted(self.make(n, m), best, notes, dict(sorted(nearby.items())))
 
     def outcome(self, n: int, m: int, share: float) -> Outcome:
@@ -83,16 +88,14 @@ class Counter:
         if known is None or spent < share:
             job, widest = self.make(n, m), share > TRIAL and self.wishes.tradeoff == 0
             try:
-                found: Outcome = uninterrupted(aims.cheapest(job, self.wishes, share, widest))
+                found: Outcome = aims.cheapest(job, self.wishes, share, widest)
             except (Unmet, Unconnected) as error:
                 found = error
-            except KeyboardInterrupt:
-                if not isinstance(known, Deployment) or self._lack(known) > (0, 1):
-                    raise
-                found = known = replace(known, interrupted=True)
             if known is None or self._lack(found) <= self._lack(known):
                 known = found
             self._seen[n, m] = share, known
+            if isinstance(found, Deployment):
+                uninterrupted(found)
         return known
 
     def _lack(self, found: Outcome) -> tuple[int, float]:
@@ -139,7 +142,7 @@ class Counter:
         found, job, wishes = self.outcome(n, m, 1.0), self.make(n, m), self.wishes
         nearest = f"{several(n, 'sensor')} and {several(m, 'FC')}"
         if isinstance(found, Unconnected):
-            cause = explained(found, job, ["other sites"] if job.rules.bind else [])
+            cause = explained(found, job, suggest_more=False)
         elif isinstance(found, Unmet):
             cause = explained_gaps(found, wishes)
         else:
@@ -148,7 +151,7 @@ class Counter:
             sensors = shapely.multipoints(found.positions[:n])
             cause += f"; beyond {scaled(radius, 'm')} of a sensor, "
             cause += diagnosis.uncovered(found.problem, sensors, radius)
-        return _Hopeless(f"the goal was not met {scope}. Nearest came {nearest}: {cause}", found)
+        return _Hopeless(f"the goal was not met {scope}. Nearest came {nearest}: {cause}", found, m)
 
     def _guess(self, job: Job) -> int:
         """Return about how many sensors the goal needs, or refuse one that no number can meet."""
@@ -195,6 +198,30 @@ class Counter:
             )
         return int(min(max(guesses), limit, stands.room + len(fixed)))
 
+    def _fewest_sensors(self, least: int, guess: int, m: int) -> int:
+        most = self._room_for_sensors(self.make(least, m))
+        return self._fewest(lambda n: (n, m), least, guess, most, "sensor")
+
+    def _room_for_sensors(self, job: Job) -> int:
+        fixed = sum(node < job.problem.n_sensors for node in job.problem.fixed)
+        limit = MAX_PLACED_SENSORS if job.is_placed else self.most_sensors
+        return int(min(job.rules.sensors.room + fixed, limit))
+
+    def _fcs_for_goal(self, least: int, guess: int, m: int) -> tuple[int, int]:
+        """Return a few more sensors than would do with no radio, and the FCs that they need."""
+        job = self.make(least, m)
+        rules = replace(job.rules, redundancy=1, _made={})
+        sensing = replace(self.wishes, tradeoff=0.0, power_budget=None, min_life=None)
+        blind = Counter(
+            lambda *counts: _blind(self.make(*counts), rules), sensing, self.most_sensors
+        )
+        n = math.ceil(SPARE * blind._fewest_sensors(least, guess, m))
+        n = min(n, self._room_for_sensors(job))
+        try:
+            return n, self._fewest_fcs(n, m)[0]
+        except _Hopeless as error:  # More sensors may yet do it, as relays.
+            return n, error.nearest_fcs
+
     def _fewest_fcs(self, n: int, least: int) -> tuple[int, str]:
         job = self.make(n, least)
         fixed = sum(node >= n for node in job.problem.fixed)
@@ -209,13 +236,13 @@ class Counter:
             m = self._fewest(lambda m: (n, m), least, guess, max(most, least), "FC")
             if proved and m == least:
                 claim = "the proved minimum that connects every sensor from these sites"
-            return m, f"{several(m, 'FC')}: {claim}."
+            limits = self.wishes.min_life or self.wishes.power_budget
+            return m, f"{several(m, 'FC')}: {claim}{', within the limit on energy' * bool(limits)}."
         if not limited or self.wishes.coverage or self.wishes.max_rms:
             m = self._fewest(lambda m: (n, m), least, least, most, "FC")
             return m, f"{several(m, 'FC')}: the fewest found that meet the demands."
         # One FC connects any number of sensors that crowd around it, so they must stay spread.
-        rules = replace(job.rules, redundancy=1, _made={})
-        blind = replace(job, problem=without_radio(job.problem), rules=rules)
+        blind = _blind(job, replace(job.rules, redundancy=1, _made={}))
         reference = math.sqrt(uninterrupted(blind.solve(blind.problem, TRIAL)).uncertainty)
         what = "a plan that ignores the radio"
         while True:
@@ -241,9 +268,9 @@ class Counter:
         cap = aims.most_energy(job, self.wishes.min_life)
         network = replace(network, radio=held_back(problem, network.radio, 0.0, cap))
         places = rules.reaching(rules.gateways, problem, network.radio, stations)
-        chosen, proved, hopeless = cover(network, rules, stations, fixed, places)
+        chosen, proved, hopeless = cover(network, rules.redundancy, stations, fixed, places)
         if hopeless.any() and cap < math.inf:  # The search then finds the longest life there is.
-            chosen, _, hopeless = cover(plain, rules, stations, fixed, places)
+            chosen, _, hopeless = cover(plain, rules.redundancy, stations, fixed, places)
             proved = False
         if hopeless.any():
             every = np.vstack([stations, fixed, places])
@@ -269,14 +296,22 @@ class Counter:
 
 
 class _Hopeless(InputError):
-    def __init__(self, message: str, nearest: Outcome) -> None:
+    def __init__(self, message: str, nearest: Outcome, nearest_fcs: int) -> None:
         super().__init__(message)
-        self.nearest = nearest
+        self.nearest, self.nearest_fcs = nearest, nearest_fcs
 
 
-def explained(error: Unconnected, job: Job, more: list[str]) -> str:
+def _blind(job: Job, rules: Rules) -> Job:
+    return replace(job, problem=without_radio(job.problem), rules=rules)
+
+
+def explained(error: Unconnected, job: Job, suggest_more: bool = True) -> str:
     """Return which sensors a placement left unconnected, by name, and what would help."""
     names, k = job.names(error.positions), job.rules.redundancy
+    problem, stands = job.problem, job.rules.gateways
+    free = problem.n_fcs - sum(node >= problem.n_sensors for node in problem.fixed)
+    more = ["more FCs (--fcs auto finds how many)"] * (suggest_more and free < stands.room)
+    more += ["other gateway sites"] * stands.restricted
     return diagnosis.unconnected(error.problem, error.positions, error.short, names, k, more)
 
 

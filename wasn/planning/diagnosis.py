@@ -17,7 +17,7 @@ from wasn.planning import failures
 from wasn.planning.words import area, named, scaled, several, where
 
 MASTS = (3, 5, 10, 15, 20, 30, 50, 100)  # Metres.
-MOST_TOLD = 4  # The links that an error describes.
+MOST_TOLD = 30  # The links that an error describes.
 
 
 def short_of_routes(problem: Problem, positions: Floats, k: int) -> Any:
@@ -32,23 +32,36 @@ def _short(network: Network, at: Floats, k: int) -> Any:
 
 
 def _best_links(problem: Problem, positions: Floats, short: Any, k: int) -> tuple[Ints, Floats]:
-    """Return each short sensor's k-th best served node, and the dB or metres that it lacks."""
+    """Return the node that each short sensor would best join, and the dB or metres that it lacks.
+
+    In a mesh they join one by one, the easiest first, and may join each other. So the greatest
+    lack is the least that would connect them all.
+    """
+    n, sensors = problem.n_sensors, np.flatnonzero(short)
     relays = problem.radio is None or problem.radio.relays
-    served = np.flatnonzero(np.r_[~short & relays, [True] * problem.n_fcs])
-    sensors = np.flatnonzero(short)[:, None]
+    nodes = np.arange(0 if relays else n, problem.n_nodes)
     if problem.radio is None:
-        lacks = np.linalg.norm(positions[sensors] - positions[served], axis=2)
+        lacks = np.linalg.norm(positions[sensors, None] - positions[nodes], axis=2)
         lacks -= problem.max_range or np.inf
     else:
-        lacks = -margins(problem, positions, sensors, served).margin
-    best = lacks.argsort(axis=1, kind="stable")[:, min(k, len(served)) - 1]
-    return served[best], lacks[np.arange(len(best)), best]
+        lacks = -margins(problem, positions, sensors[:, None], nodes).margin
+    served = ~np.isin(nodes, sensors)
+    # For each sensor, the k best of the nodes that are served so far, the worst of them last.
+    best = np.flatnonzero(served)[lacks[:, served].argsort(axis=1, kind="stable")[:, :k]]
+    rows, waiting = np.arange(len(sensors)), np.full(len(sensors), relays)
+    while waiting.any():
+        joins = np.where(waiting, lacks[rows, best[:, -1]], np.inf).argmin()
+        waiting[joins] = False
+        more = np.insert(best[waiting], 0, sensors[joins], axis=1)
+        order = np.take_along_axis(lacks[waiting], more, 1).argsort(axis=1, kind="stable")
+        best[waiting] = np.take_along_axis(more, order[:, :k], 1)
+    return nodes[best[:, -1]], lacks[rows, best[:, -1]]
 
 
 def failing_links(
     problem: Problem, positions: Floats, short: Any, names: Sequence[str], k: int = 1
 ) -> Iterator[str]:
-    """Yield, for each short sensor, how its best link fails, and where the obstacle is."""
+    """Yield how each link fails that the short sensors would need, and where its obstacle is."""
     for i, j, lack in zip(
         np.flatnonzero(short).tolist(), *_best_links(problem, positions, short, k), strict=True
     ):
@@ -57,7 +70,7 @@ def failing_links(
         if length > (problem.max_range or math.inf):
             yield f"{link} is {scaled(length - (problem.max_range or 0), 'm')} over the range"
         elif lack <= 0:
-            yield f"{link} holds, but {'its routes share a node' if k > 1 else 'only just'}"
+            continue  # It is cut off by a link further on.
         elif (
             found := margins(problem, positions, i, j)
         ).diffraction < 1 or problem.terrain is None:
@@ -76,7 +89,8 @@ def unconnected(
 ) -> str:
     """Return which sensors are not served, why, and what would help, with `more` remedies first."""
     who = named(names, np.flatnonzero(short), 100)
-    told = list(failing_links(problem, positions, short, names, k))[:MOST_TOLD]
+    told = list(failing_links(problem, positions, short, names, k)) or ["the links barely hold"]
+    told[MOST_TOLD:] = [f"and {len(told) - MOST_TOLD:,} more links fail"] * (len(told) > MOST_TOLD)
     helps = [*more, *_remedies(problem, positions, short, k)]
     return (
         f"{several(int(short.sum()), 'sensor')} of {len(short):,} cannot "

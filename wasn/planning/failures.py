@@ -16,6 +16,7 @@ from wasn.checks import Floats, Ints
 from wasn.kernels.links import Radio
 from wasn.model.deployment import Deployment
 from wasn.model.energy import antennas, between
+from wasn.model.network import Network
 
 MOST_DENSE = 2500  # Nodes. Larger networks have the first-order radio, whose range is a disc.
 
@@ -101,6 +102,16 @@ def fewest_gateways(links: Any, options: Any, k: int, relays: bool) -> tuple[Int
         demands |= new
         serves, needs = zip(*demands.values(), strict=True)
         chosen, proved = fewest(np.transpose(serves), needs)
+
+
+def cover(
+    network: Network, k: int, stations: Floats, fixed_fcs: Floats, places: Floats
+) -> tuple[Any, bool, Any]:
+    """Return `fewest_gateways` for these antennas."""
+    at, radio = np.vstack([stations, fixed_fcs]), network.radio
+    links = energies(radio, network.relays, at, len(stations)) < np.inf
+    options = between(radio, places[:, None], stations) < np.inf
+    return fewest_gateways(links, options, k, network.relays)
 
 
 def worst_loss(d: Deployment) -> tuple[int, int]:

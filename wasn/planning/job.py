@@ -118,7 +118,7 @@ class Job:
         """Solve it by a placement, whose last two arguments these are."""
         effort = share * (1.0 if self.given_effort is None else self.given_effort / QUICK_EFFORT)
         begin = self.start if start is None else start.positions
-        return place(problem, self.rules, effort, begin, most_energy, radius)
+        return place(problem, self.rules, effort, begin, most_energy, radius, self.nodes.positions)
 
     @cached_property
     def layout(self) -> Floats | None:
@@ -154,4 +154,7 @@ class Job:
             stands = self.rules.sensors if node < self.problem.n_sensors else self.rules.gateways
             if (site := stands.name_at(place_of_node)) not in (None, names[node]):
                 names[node] = f"{names[node]} at {site}" if exists[node] else str(site)
+        sensors, n = set(names[: self.problem.n_sensors]), self.problem.n_sensors
+        for node in range(n, len(names)):  # One mast may hold a node of each kind.
+            names[node] += " (FC)" * (not exists[node] and names[node] in sensors)
         return tuple(names)

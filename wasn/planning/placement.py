@@ -52,10 +52,12 @@ def place(
     start: Floats | None = None,
     most_energy: float = math.inf,
     radius: float | None = None,
+    homes: Floats | None = None,
 ) -> Deployment:
     """Return the cheapest deployment found that keeps to the rules, or raise Unconnected.
 
-    No link takes more than `most_energy` a bit. With `radius`, the aim is coverage. Work is counted
+    No link takes more than `most_energy` a bit. With `radius`, the aim is coverage. `homes` is
+    where each node stands today, or NaN, so that the crew moves few. Work is counted
     in moves, so a seed gives the same result on any machine. Ctrl-C keeps the best so far.
     """
     network = Network.of(problem)
@@ -74,6 +76,8 @@ def place(
             raise KeyboardInterrupt
         if not best.short.any():
             break
+        start, effort = best.state.positions, effort / 4
+    best = best if homes is None else run.rehomed(best, homes)
     usual = np.repeat(usual_heights(problem), [problem.n_sensors, problem.n_fcs])
     heights = {i: best.at[i, 2] for i in np.flatnonzero(best.at[:, 2] != usual).tolist()}
     problem = problem if problem.radio is None else problem.replace(heights=heights)
@@ -189,6 +193,20 @@ class _Run:
         for node, fixed in self.problem.fixed.items():
             at[node, :2] = fixed
         return Draft(self.setting, at)
+
+    def rehomed(self, draft: Draft, homes: Floats) -> Draft:
+        """Let free nodes that are alike trade places, so that those that exist move least."""
+        from scipy.optimize import linear_sum_assignment
+        from scipy.spatial.distance import cdist
+
+        at = draft.at.copy()
+        for free in (self.sensors, self.fcs):
+            for height in np.unique(self.heights[free][~np.isnan(homes[free, 0])]):
+                alike = free[self.heights[free] == height]
+                # The root makes one long move cheaper than a chain of short ones.
+                ways = np.nan_to_num(np.sqrt(cdist(homes[alike], at[alike, :2])))
+                at[alike] = at[alike[linear_sum_assignment(ways)[1]]]
+        return draft if np.array_equal(at, draft.at) else Draft(self.setting, at)
 
     def blind(self, best: Draft | None) -> Draft:
         """Return the core's own layout, which knows the range of a mesh but not the ground.
@@ -310,23 +328,15 @@ class _Run:
         stuck = stuck if stuck.any() else np.ones(n, dtype=bool)
         stations, spare, fixed = at[:n][stuck], np.flatnonzero(~stuck), at[n:][network.pinned[n:]]
         places = rules.reaching(rules.gateways, self.problem, network.radio, stations)
-        chosen, hopeless = cover(network, rules, stations, fixed, places)[::2]
+        chosen, hopeless = failures.cover(network, rules.redundancy, stations, fixed, places)[::2]
         positions = draft.state.positions.copy()
         if hopeless.any() or len(chosen) > len(self.fcs):
             relays = rules.reaching(rules.sensors, self.problem, network.radio, stations)
-            relays = self.rng.permutation(relays)[:4000]
+            relays = self.rng.permutation(relays)[:3000]
             groups = Group(stations, relays, len(spare)), Group(fixed, places, len(self.fcs))
-            chosen, used = bridge(network.radio, network.relays, *groups, self.rng)
+            chosen, used = bridge(
+                network.radio, network.relays, *groups, self.rng, min(self.effort + 0.1, 1)
+            )
             positions[spare[: len(used)]] = relays[used, :2]
         positions[self.fcs[: len(chosen)]] = places[chosen, :2]
         return self.snapped(positions)
-
-
-def cover(
-    network: Network, rules: Rules, stations: Floats, fixed_fcs: Floats, places: Floats
-) -> tuple[Any, bool, Any]:
-    """Return `failures.fewest_gateways` for these antennas."""
-    at, radio = np.vstack([stations, fixed_fcs]), network.radio
-    links = failures.energies(radio, network.relays, at, len(stations)) < np.inf
-    options = between(radio, places[:, None], stations) < np.inf
-    return failures.fewest_gateways(links, options, rules.redundancy, network.relays)

@@ -9,9 +9,10 @@ import numpy as np
 
 from wasn import checks
 from wasn.algorithms.tradeoff import USUAL, lam_for
-from wasn.checks import Floats, InputError
+from wasn.checks import InputError
+from wasn.kernels import kdtree
 from wasn.model.deployment import Deployment
-from wasn.model.network import Disconnected
+from wasn.model.network import Disconnected, Network
 from wasn.model.problem import Problem
 from wasn.model.real_radio import BOUNDS
 from wasn.model.routing import evaluate
@@ -199,17 +200,17 @@ def plan(
         table += summary.one_more_or_fewer(nearby, battery, radius)
     else:
         best = _cheapest(job, wishes)
-        lowered = best.problem.lam < lam_for(job.problem, USUAL)
-        if lowered and (tradeoff, power_budget, coverage) == (None,) * 3 and not best.interrupted:
-            notes.append(
-                f"The usual trade-off of {USUAL} would give up more sensing than it saves power, "
-                "so a lower one was used."
-            )
+    notes += _lowered(job, best, wishes, any(autos))
     if aim == "lifetime" and not best.interrupted:
         best = aims.longest_lived(job, best, max_rms, min_life)
     names = job.names(best.positions)
     for caution in summary.cautions(best, names, battery):
         warnings.warn(caution, stacklevel=2)
+    nodes_of = np.split(np.arange(len(names)), [best.problem.n_sensors])
+    for name, kind in [("sensor_height", nodes_of[0]), ("gateway_height", nodes_of[1])]:
+        if real[name] is not None and best.problem.heights.keys() >= set(kind):
+            flag = radio_options.flag(name)
+            warnings.warn(f"{flag} was not used: each has a height from its file", stacklevel=2)
     notes += _on_sites(job, best)
     if base.radio is not None:
         notes.append(radio_options.path_loss_note(base.radio, fit, longest_link(best)))
@@ -257,11 +258,21 @@ def _cheapest(job: Job, wishes: Wishes) -> Deployment:
     try:
         return aims.cheapest(job, wishes)
     except Unconnected as error:
-        cause = counts.explained(error, job, ["more FCs (--fcs auto finds how many)"])
+        cause = counts.explained(error, job)
         raise Disconnected(f"no connected deployment was found: {cause}") from None
     except Unmet as error:
         hint = "; --sensors auto finds how many it takes" * error.is_of_coverage
         raise InputError(counts.explained_gaps(error, wishes) + hint) from None
+
+
+def _lowered(job: Job, d: Deployment, wishes: Wishes, counted: bool) -> list[str]:
+    """Return a note if the plan has a lower trade-off than was asked for, or than is usual."""
+    usual = 0.0 if counted or wishes.coverage or wishes.power_budget else USUAL
+    asked = usual if wishes.tradeoff is None else wishes.tradeoff
+    if d.interrupted or d.problem.lam >= lam_for(job.problem, asked):
+        return []
+    why = "miss the coverage" if wishes.coverage else "give up more sensing than it saves power"
+    return [f"A trade-off of {asked:g} would {why}, so a lower one was used."]
 
 
 def _on_sites(job: Job, d: Deployment) -> list[str]:
@@ -291,19 +302,20 @@ def _before(job: Job, best: Deployment, notes: list[str]) -> Deployment | None:
     problem = best.problem.replace(n_sensors=n, n_fcs=len(kept) - n, fixed={}, heights=heights)
     try:
         before = evaluate(problem, layout)
-    except Disconnected as error:
-        warnings.warn(f"the existing layout has no score: {error}", stacklevel=3)
+    except Disconnected:
+        network, names = Network.of(problem), [names[i] for i in kept]
+        short = network.route(kdtree.build(layout))[1] == np.inf
+        who = checks.named("sensor", [names[i] for i in np.flatnonzero(short).tolist()])
+        warnings.warn(
+            f"the existing layout has no score: {who} cannot reach an FC {network.limit}",
+            stacklevel=3,
+        )
         if job.may_be_placed:
-            notes += _failing(problem, layout, [names[i] for i in kept])
+            notes.append("Where the existing sensors stood, these links fail:")
+            notes += [f"  {it}." for it in diagnosis.failing_links(problem, layout, short, names)]
         return None
     if stand_ins and np.array_equal(layout, best.positions):
         return None  # It would be the plan itself.
     if stand_ins:
         notes.append("The existing layout has no FC, so 'before' has the best FCs found for it.")
     return before
-
-
-def _failing(problem: Problem, layout: Floats, names: list[str]) -> list[str]:
-    short = diagnosis.short_of_routes(problem, layout, 1)
-    links = diagnosis.failing_links(problem, layout, short, names)
-    return ["Where the existing sensors stood, their best links fail:", *(f"  {s}." for s in links)]

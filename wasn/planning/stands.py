@@ -47,6 +47,8 @@ class Stands:
             area = area if site.keep_out is None else area - site.keep_out
             allowed = ~shapely.intersects_xy(site.keep_out, *sites.points.T)
         area, names = polygonal(area), np.array(sites.names, dtype=object)
+        if sites.names == tuple(map(str, range(len(names)))):  # They have just their row numbers.
+            names = f"{kind} site " + names
         barred = "outside the region or " * (kind == "sensor") + "in a keep-out area"
         first = np.zeros(len(names), dtype=bool)  # Of points at one place, the tallest counts.
         order = np.argsort(-np.nan_to_num(sites.heights), kind="stable")

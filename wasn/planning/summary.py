@@ -104,7 +104,7 @@ def one_more_or_fewer(
         covered = [f"{coverage(d, radius):.1%}"] if radius else []
         days = f"{plain(lifetime(d, battery) / SECONDS_PER_DAY)} days"
         rows.append([str(n), str(m), "0", scaled(math.sqrt(d.uncertainty), "m"), *covered, days])
-    return table(rows)
+    return table(rows) if nearby else []
 
 
 def notes(
