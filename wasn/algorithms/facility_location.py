@@ -53,13 +53,20 @@ def interchange(costs: Floats, chosen: Ints, given: Floats, k: int = 1) -> tuple
 
 
 def best_few(
-    costs: Floats, count: int, given: Floats, rng: np.random.Generator, tries: int, k: int = 1
+    costs: Floats,
+    count: int,
+    given: Floats,
+    rng: np.random.Generator,
+    tries: int,
+    k: int = 1,
+    start: Ints | None = None,
 ) -> Ints:
     """Return `count` places with a low total, as in `interchange`: the p-median problem.
 
     Each try shakes up the best choice so far.
     """
-    best, least = interchange(costs, rng.choice(len(costs), count, replace=False), given, k)
+    start = rng.choice(len(costs), count, replace=False) if start is None else start
+    best, least = interchange(costs, start, given, k)
     for _ in range(tries - 1 if 0 < count < len(costs) else 0):
         others, shaken = np.setdiff1d(np.arange(len(costs)), best), rng.permutation(best)
         changes = min(int(rng.integers(2, 4 + count // 5)), count, len(others))

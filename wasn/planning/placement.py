@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from wasn.algorithms.bridging import Group, bridge
-from wasn.algorithms.facility_location import best_few, interchange
+from wasn.algorithms.facility_location import best_few
 from wasn.algorithms.search import default_work, search
 from wasn.algorithms.tradeoff import lam_for
 from wasn.checks import Floats
@@ -34,6 +34,7 @@ LEAST_TRADEOFF = 1e-4  # Even at a trade-off of 0, power settles ties, and place
 GAIN, SWEEPS = 3e-4, 40  # Sweeps end after two in a row gain less than this fraction.
 PATIENCE = 30  # Rounds without a gain, at the default effort.
 MOST_EXCHANGED = 200  # Free sensors. For more, the p-median takes too long.
+MOST_TERMS = 1_500_000  # Listed places times the points that stand for the events.
 SUMS_PER_MOVE = 1e6  # So many terms of a p-median's sums take about as long as one node's move.
 
 
@@ -299,8 +300,9 @@ class _Run:
         ]
         own = draft.at[self.sensors, :2]
         places = np.vstack([own, places[cdist(places, own).min(axis=1) > 0]])
-        detail = 20_000 if len(self.table.sensors) <= 100 else 2000 * math.ceil(n / 60)
-        events, shares = self.rules.events(self.problem, detail)
+        listed = self.rules.sensors.area is None  # Then no move will smooth over a rough choice.
+        detail = max(MOST_TERMS // len(self.table.sensors) * listed, 2000 * math.ceil(n / 60))
+        events, shares = self.rules.events(self.problem, min(detail, 20_000))
 
         def costs(sensors: Floats) -> Any:
             squared = cdist(sensors, events, "sqeuclidean")
@@ -317,8 +319,11 @@ class _Run:
             spare, shaken, False
         )
         positions = draft.state.positions.copy()
-        positions[self.sensors] = places[interchange(costs(places), chosen, given)[0]]
-        self.count((10 + 2 * len(own)) * len(places) * len(events) / SUMS_PER_MOVE / 2)
+        moves = (5 + len(own)) * len(places) * len(events) / SUMS_PER_MOVE
+        tries = int(np.clip(self.budget / 10 / moves, 1, 20)) if listed else 1
+        chosen = best_few(costs(places), len(own), given, self.rng, tries, start=chosen)
+        positions[self.sensors] = places[chosen]
+        self.count(tries * moves)
         return self.snapped(positions)
 
     def bridged(self, draft: Draft) -> Draft:
