@@ -313,3 +313,13 @@ def test_existing_sensors_on_their_sites_stay_there():
     made = wasn.plan(FIELD, None, 1, existing=sites[:3], sensor_sites=sites, **QUICK)
     assert made.deployment.positions[:3].tolist() == [sites[3], sites[1], sites[2]]
     assert made.names[0] == "0 at sensor site 3"
+
+
+def test_sites_take_the_name_column_and_refuse_a_height_by_name(tmp_path):
+    (tmp_path / "masts.csv").write_text("name,x,y,owner,height\n1,100,100,Ash Farm,0\n")
+    options = {"gateway_sites": tmp_path / "masts.csv", **QUICK}
+    assert wasn.plan(FIELD, 2, 1, name_column="owner", **options).names[2] == "Ash Farm"
+    with pytest.raises(wasn.InputError, match="landlord"):
+        wasn.plan(FIELD, 2, 1, name_column="landlord", **options)
+    with pytest.raises(wasn.InputError, match="the height of 'Ash Farm' must be"):
+        wasn.plan(FIELD, 2, 1, name_column="owner", radio="lorawan", **options)

@@ -14,7 +14,7 @@ from site_files import FAULTS
 
 import wasn
 from wasn.cli import main
-from wasn.planning import draft
+from wasn.planning import aims, draft
 
 pytestmark = pytest.mark.filterwarnings("ignore:the lifetime of")
 
@@ -256,3 +256,17 @@ def test_a_height_that_no_node_takes_is_not_passed_over(tmp_path):
     options = {"radio": "lorawan", "terrain": ridge(), "gateways": tmp_path / "roof.csv"}
     with pytest.warns(UserWarning, match="--gateway-height was not used"):
         wasn.plan(LAND, 2, gateway_height=50, **options, **QUICK)
+
+
+@pytest.mark.parametrize(("options", "shortcut"), [({}, True), (CHEAP_AMPLIFIER, False)])
+def test_a_large_plan_is_a_fair_bargain_too(options, shortcut, monkeypatch):
+    verdicts, plainly = [], aims._is_plainly_fair
+    monkeypatch.setattr(aims, "LARGE", 0)
+    monkeypatch.setattr(
+        aims, "_is_plainly_fair", lambda *a: verdicts.append(plainly(*a)) or verdicts[0]
+    )
+    sharp, usual = (
+        wasn.plan(LAND, 150, 15, effort=0.001, tradeoff=b, **options).deployment for b in (0, None)
+    )
+    assert (usual.uncertainty / sharp.uncertainty) ** 0.5 - 1 <= 1 - usual.power / sharp.power
+    assert verdicts == [shortcut]

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import shapely
-import shapely.geometry
 
 from wasn import checks
 from wasn.checks import Floats
@@ -110,8 +109,8 @@ def features(d: Deployment, names: Sequence[str], battery: Any = None) -> list[d
     if d.problem.crs:
         geometries = projection.to_lonlat(geometries, d.problem.crs)
     return [
-        {"type": "Feature", "properties": facts, "geometry": shapely.geometry.mapping(geometry)}
-        for geometry, (_, facts) in zip(geometries, found, strict=True)
+        {"type": "Feature", "properties": facts, "geometry": json.loads(geometry)}
+        for geometry, (_, facts) in zip(shapely.to_geojson(geometries), found, strict=True)
     ]
 
 

@@ -36,8 +36,13 @@ class Sites:
     lines: shapely.MultiLineString | None
 
 
-def read_sites(source: Any, region: Any, crs: Any = None, name_column: str | None = None) -> Sites:
-    """Read the points, lines and polygons of a file or an object. `crs` is as for `read_nodes`."""
+def read_sites(
+    source: Any, region: Any, crs: Any = None, name_column: str | None = None, needed: bool = True
+) -> Sites:
+    """Read the points, lines and polygons of a file or an object. `crs` is as for `read_nodes`.
+
+    Unless it is `needed`, a `name_column` that the file lacks is no error.
+    """
     site = georeferencing.as_region(region)
     features = read_features(source, crs, site)
     table = features.table
@@ -68,5 +73,6 @@ def read_sites(source: Any, region: Any, crs: Any = None, name_column: str | Non
         warn(
             f"{table.name} is far from the region; check the order of the coordinates, and the crs"
         )
+    name_column = name_column if name_column is None or needed else table.find(name_column)
     names = node_names(table, rows.tolist(), name_column) if len(rows) else ()
     return Sites(xy, names, heights(table, rows), area, paths)

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 
 from wasn import checks
 from wasn.algorithms.lifetime import maximize_lifetime
+from wasn.algorithms.rl import rl
+from wasn.algorithms.search import LARGE
 from wasn.algorithms.tradeoff import USUAL, bracket, lam_for
 from wasn.checks import InputError
 from wasn.model.coverage import coverage
@@ -18,6 +20,7 @@ from wasn.planning.placement import Unconnected
 from wasn.planning.report import SECONDS_PER_DAY
 from wasn.planning.words import plain, scaled
 
+DISCOUNT = 0.9  # On an estimate of the power at a trade-off of 0.
 RETREATS = 3  # How often the default trade-off is quartered before it is given up for 0.
 HALVINGS, STEEPEST = (
     6,
@@ -120,23 +123,45 @@ def covers(d: Deployment, radius: float, goal: float) -> bool:
 
 def _fair_bargain(job: Job, share: float) -> Deployment:
     """Return a plan that gives up no larger a fraction of RMS distance than it saves in power."""
-    sharpest = job.solve(job.at(0.0), share)
-    if sharpest.interrupted:
-        return sharpest
+    usual = None if job.is_placed else job.solve(job.at(USUAL), share)
+    if usual is not None and (usual.interrupted or _is_plainly_fair(job, usual)):
+        return usual
+    best = usual
     try:
+        sharpest = job.solve(job.at(0.0), share)
+        best = usual if usual is not None and sharpest.interrupted else sharpest
+        uninterrupted(sharpest)
         for retreat in range(RETREATS + 1):
             problem = job.at(USUAL / 4**retreat)
-            if retreat == 0 and not job.is_placed:
-                d = job.solve(problem, share)
+            if retreat == 0:
+                d = usual or job.solve(problem, share / 4, sharpest)
             else:
-                d = job.solve(problem, share / 4 * (retreat == 0), sharpest)
-            lost = math.sqrt(d.uncertainty / sharpest.uncertainty) - 1
-            if lost * sharpest.power <= sharpest.power - d.power:
+                d = job.solve(problem, 0, sharpest)
+            if _is_fair(d, sharpest.uncertainty, sharpest.power):
                 return d
             uninterrupted(d)
     except KeyboardInterrupt:
-        return replace(sharpest, interrupted=True)
+        if best is None:
+            raise
+        return replace(best, interrupted=True)
     return sharpest
+
+
+def _is_fair(d: Deployment, uncertainty: float, power: float) -> bool:
+    return (math.sqrt(d.uncertainty / uncertainty) - 1) * power <= power - d.power
+
+
+def _is_plainly_fair(job: Job, d: Deployment) -> bool:
+    """Return whether a large plan is fair by so much that the plan for 0 need not be searched.
+
+    With a uniform density no cell senses better than a disc. The power is taken, with a discount,
+    from `d` itself once its sensors have gone to their centroids and its FCs have followed.
+    """
+    problem = job.problem
+    if problem.n_sensors <= LARGE or problem.density is not None or problem.fixed:
+        return False
+    discs = problem.shape.area / problem.n_sensors / (2 * math.pi)
+    return _is_fair(d, discs, DISCOUNT * rl(problem, start=d, max_iter=10).power)
 
 
 def _within_budget(job: Job, watts: float, share: float) -> Deployment:

@@ -70,7 +70,7 @@ class Counter:
                 for counts in [(n + step, m)] * auto_sensors + [(n, m + step)] * auto_fcs:
                     if counts[0] >= least[0] and counts[1] >= least[1]:
                         with suppress(InputError):  # There may be no site for one more.
-                            nearby[counts] = self.outcome(*counts, 1.0 if step < 0 else 2 * TRIAL)
+                            nearby[counts] = self.outcome(*counts, 2 * TRIAL)
         except KeyboardInterrupt:
             met = {at: it for at, (_, it) in self._seen.items() if self._lack(it) <= (0, 1)}
             if not met:

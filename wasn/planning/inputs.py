@@ -73,12 +73,12 @@ def _has_own_crs(source: Any) -> bool:
     return isinstance(source, str | PathLike) or hasattr(source, "crs")
 
 
-def sites(option: str, source: Any, site: Any, crs: Any) -> Sites | None:
+def sites(option: str, source: Any, site: Any, crs: Any, column: Any, needed: bool) -> Sites | None:
     """Return the places where nodes may stand, from the argument called `option`."""
     with _option(option, source, crs):
         if source is None:
             return None
-        return read_sites(source, site, _crs_of(option, source, site, crs))
+        return read_sites(source, site, _crs_of(option, source, site, crs), column, needed)
 
 
 def terrain(
@@ -99,8 +99,6 @@ def layouts(
     site: Any, existing: Any, gateways: Any, existing_crs: Any, gateways_crs: Any, name_column: Any
 ) -> tuple[Layout, Layout]:
     """Return the existing nodes and the gateways. `name_column` need be in only the first given."""
-    if name_column is not None and existing is None and gateways is None:
-        raise InputError("--name-column names a column of --existing or --gateways; give one")
     there = _layout("existing", existing, site, existing_crs, name_column, True)
     roofs = _layout("gateways", gateways, site, gateways_crs, name_column, existing is None)
     if roofs.is_fc.any() and not roofs.is_fc.all():

@@ -32,7 +32,7 @@ from wasn.progress import Progress, handling
 HEADROOM = 0.5  # dB. A search drifts to the edge of what it is allowed, so that is set back.
 LEAST_TRADEOFF = 1e-4  # Even at a trade-off of 0, power settles ties, and places the FCs.
 GAIN, SWEEPS = 3e-4, 40  # Sweeps end after two in a row gain less than this fraction.
-PATIENCE = 30  # Rounds without a gain, at the default effort.
+PATIENCE = 8  # Rounds without a gain for each kind of proposal, at the default effort.
 MOST_EXCHANGED = 200  # Free sensors. For more, the p-median takes too long.
 MOST_TERMS = 1_500_000  # Listed places times the points that stand for the events.
 SUMS_PER_MOVE = 1e6  # So many terms of a p-median's sums take about as long as one node's move.
@@ -142,7 +142,8 @@ class _Run:
             best = min(best, self.settled(self.bridged(best)), key=lambda draft: draft.rank)
         proposals = self.proposals()
         stalled = turn = 0
-        while proposals and stalled < PATIENCE * max(self.effort, 0.2) and not self.interrupted:
+        patience = PATIENCE * len(proposals) * max(self.effort, 0.25)
+        while stalled < patience and not self.interrupted:
             if self.spent >= self.budget and (turn or self.effort == 0):
                 break
             self.shown = best.state.cost

@@ -9,7 +9,7 @@ import numpy as np
 
 from wasn import checks
 from wasn.algorithms.tradeoff import USUAL, lam_for
-from wasn.checks import InputError
+from wasn.checks import Floats, InputError
 from wasn.kernels import kdtree
 from wasn.model.deployment import Deployment
 from wasn.model.network import Disconnected, Network
@@ -19,7 +19,7 @@ from wasn.model.routing import evaluate
 from wasn.planning import aims, counts, diagnosis, inputs, radio_options, summary
 from wasn.planning.aims import Unmet, Wishes
 from wasn.planning.candidates import Rules
-from wasn.planning.existing import Roster, roster
+from wasn.planning.existing import roster
 from wasn.planning.job import Job
 from wasn.planning.placement import Unconnected
 from wasn.planning.radio_options import AMPLIFIER, ELECTRONICS
@@ -105,7 +105,7 @@ def plan(
     fix : names of existing nodes that stay too, or "sensors", "fcs" or "all".
     feature, hull : the feature of `region` to use, or whether to use the hull of its points.
     weight, bandwidth : as for `read_density`.
-    name_column : the column of `existing` and `gateways` that names the nodes.
+    name_column : the column that names the nodes, and the sites.
     crs, and each argument that ends in _crs : the coordinate system of `region` and of each other
         input. Without one, bare shapes and arrays are in the site's metres.
     tradeoff : b = lambda beta kappa, 0.25 by default, or less if that is a bad bargain. At 0 only
@@ -161,9 +161,19 @@ def plan(
     Job.check_size(
         nodes.n_sensors, nodes.n_fcs, "radio" in fields or redundancy > 1, wishes.is_for_life
     )
+    given = [it is not None for it in (existing, gateways, gateway_sites, sensor_sites)]
+    if name_column is not None and not any(given):
+        raise InputError(
+            "--name-column names a column of --existing, --gateways or a file of sites"
+        )
+    first = given.index(True) if any(given) else None  # That file must have the column.
     sites = (
-        inputs.sites("sensor_sites", sensor_sites, region, sensor_sites_crs),
-        inputs.sites("gateway_sites", gateway_sites, region, gateway_sites_crs),
+        inputs.sites(
+            "sensor_sites", sensor_sites, region, sensor_sites_crs, name_column, first == 3
+        ),
+        inputs.sites(
+            "gateway_sites", gateway_sites, region, gateway_sites_crs, name_column, first == 2
+        ),
     )
     within, notes = _near_lines(sites, within)
     fields["terrain"] = inputs.terrain(
@@ -184,12 +194,15 @@ def plan(
         Stands.of(kind, each, base._site, within, np.reshape(taken, (-1, 2)))
         for kind, each, taken in zip(("sensor", "gateway"), sites, held, strict=True)
     ]
+    for each in stands if base.radio else []:
+        _checked_heights(each.names, each.points[:, 2])
     rules = Rules(stands[0], stands[1], redundancy, seed)
 
     @cache
     def make(n: int, m: int) -> Job:
         who = roster(there, roofs, n, m, fix, MAX_NODES) if any(autos) else nodes
-        problem = base.replace(n_sensors=n, n_fcs=m, fixed=who.fixed, heights=_heights(who, base))
+        heights = _checked_heights(who.names, who.heights) if base.radio else {}
+        problem = base.replace(n_sensors=n, n_fcs=m, fixed=who.fixed, heights=heights)
         return Job(problem, who, rules, battery, algorithm, effort)
 
     job = make(nodes.n_sensors, nodes.n_fcs)
@@ -244,12 +257,12 @@ def _near_lines(sites: Any, within: float | None) -> tuple[float, list[str]]:
     return checks.number("within", within, positive=True), []
 
 
-def _heights(nodes: Roster, problem: Problem) -> dict[int, float]:
-    known = np.flatnonzero(~np.isnan(nodes.heights)).tolist() if problem.radio else []
+def _checked_heights(names: tuple[str, ...], heights: Floats) -> dict[int, float]:
+    """Return the heights that are given, by index."""
     bounds = BOUNDS["sensor_height"]
     return {
-        i: checks.between(f"the height of {nodes.names[i]!r}", float(nodes.heights[i]), *bounds)
-        for i in known
+        i: checks.between(f"the height of {names[i]!r}", float(heights[i]), *bounds)
+        for i in np.flatnonzero(~np.isnan(heights)).tolist()
     }
 
 

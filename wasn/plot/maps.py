@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PatchCollection
+from matplotlib.collections import Collection, LineCollection
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
@@ -78,8 +78,17 @@ def base_map(d: Deployment, ax: Axes | None, title: str | None) -> Axes:
 
 def as_path(shape: Shape) -> Path:
     """Return a shape as Matplotlib draws it."""
-    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
-    return Path.make_compound_path(*(Path(shapely.get_coordinates(r), closed=True) for r in rings))
+    return _as_paths([shape])[0]
+
+
+def _as_paths(shapes: list[Shape]) -> list[Path]:
+    parts, owners = shapely.get_parts(shapely.orient_polygons(shapes), return_index=True)
+    rings, part = shapely.get_rings(parts, return_index=True)
+    vertices, ring = shapely.get_coordinates(rings, return_index=True)
+    codes = np.where(np.diff(ring, prepend=-1), Path.MOVETO, Path.LINETO)
+    codes[np.diff(ring, append=-1) != 0] = Path.CLOSEPOLY
+    cuts = owners[part[ring]].searchsorted(np.arange(1, len(shapes)))
+    return list(map(Path, np.split(vertices, cuts), np.split(codes, cuts)))
 
 
 def zoom(d: Deployment) -> float:
@@ -96,8 +105,9 @@ def link_widths(d: Deployment) -> Any:
 def draw_cells(d: Deployment, ax: Axes, **look: Any) -> None:
     """Draw the cells, unless they are too many to see."""
     if d.problem.n_sensors <= MOST_CELLS:
-        patches = [PathPatch(as_path(cell)) for cell in d.cells if not cell.is_empty]
-        ax.add_collection(PatchCollection(patches, linewidth=0.7 * zoom(d), **look), autolim=False)
+        cells = Collection(linewidth=0.7 * zoom(d), **look)
+        cells.set_paths(_as_paths([cell for cell in d.cells if not cell.is_empty]))
+        ax.add_collection(cells, autolim=False)
 
 
 def draw_links(d: Deployment, ax: Axes, **look: Any) -> None:
