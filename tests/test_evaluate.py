@@ -1,6 +1,7 @@
 import dataclasses
 import pickle
 
+import hills
 import numpy as np
 import oracle
 import pytest
@@ -205,6 +206,9 @@ def test_a_problem_pickles_and_its_fingerprint_sees_every_field():
         "kappa": 2, "density": lambda x, y: y, "alpha": 3, "rho_tx": 1, "max_range": 5,
         "keep_out": shapely.box(4, 4, 5, 5), "fixed": {3: (1, 2)},
     }  # fmt: skip
-    assert list(others) == [field.name for field in dataclasses.fields(problem)]
+    real = problem.replace(radio=wasn.read_radio("lorawan"))
+    of_real = {"radio": wasn.read_radio("tsch"), "terrain": hills.hills(), "heights": {0: 5}}
+    assert [*others, *of_real] == [field.name for field in dataclasses.fields(problem)]
     prints = {problem.replace(**{name: value}).fingerprint for name, value in others.items()}
-    assert len(prints | {problem.fingerprint}) == len(others) + 1
+    prints |= {real.replace(**{name: value}).fingerprint for name, value in of_real.items()}
+    assert len(prints | {problem.fingerprint, real.fingerprint}) == len(others) + len(of_real) + 2

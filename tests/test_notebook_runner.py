@@ -1,5 +1,6 @@
 """`wasn figures` on tiny notebooks, in a stand-in for a checkout."""
 
+import gc
 import io
 import json
 import os
@@ -19,6 +20,14 @@ from wasn.cli import figures, main
 
 SETUP = "from wasn.outputs import Outputs, show\nfiles = Outputs(out)"
 WRITE = "files.table('t', [{'lam': lam}])"
+
+
+@pytest.fixture(autouse=True)
+def collected():
+    """Free the event loops that Jupyter's client leaves, before they warn within another test."""
+    yield
+    with warnings.catch_warnings(action="ignore", category=ResourceWarning):
+        gc.collect()
 
 
 @pytest.fixture

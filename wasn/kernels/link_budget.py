@@ -74,7 +74,8 @@ def links(budget: Budget, starts: Floats, ends: Floats, limit: float) -> Floats:
     """
     shape = np.broadcast_shapes(starts.shape, ends.shape)[:-1]
     grid = (1, 1, *shape)[-2:]
-    starts, ends = (np.broadcast_to(antennas, (*grid, 3)) for antennas in (starts, ends))
+    # Plain copies, since numba would compile again for each layout of a broadcast view.
+    starts, ends = (np.array(it, np.float64, order="C", ndmin=3) for it in (starts, ends))
     found = np.empty((4, *grid))
     in_parallel(
         lambda part, parts: _links(budget, starts, ends, float(limit), part, parts, found),
@@ -83,14 +84,19 @@ def links(budget: Budget, starts: Floats, ends: Floats, limit: float) -> Floats:
     return found.reshape(4, *shape)
 
 
+@inlined
+def _antenna(antennas: Floats, i: int, j: int) -> Antenna:
+    i, j = min(i, antennas.shape[0] - 1), min(j, antennas.shape[1] - 1)  # This broadcasts.
+    return antennas[i, j, 0], antennas[i, j, 1], antennas[i, j, 2]
+
+
 @kernel
 def _links(
     budget: Budget, starts: Floats, ends: Floats, limit: float, part: int, parts: int, found: Floats
 ) -> None:
-    for i in range(part, starts.shape[0], parts):
-        for j in range(starts.shape[1]):
-            a = starts[i, j, 0], starts[i, j, 1], starts[i, j, 2]
-            b = ends[i, j, 0], ends[i, j, 1], ends[i, j, 2]
+    for i in range(part, found.shape[1], parts):
+        for j in range(found.shape[2]):
+            a, b = _antenna(starts, i, j), _antenna(ends, i, j)
             found[1, i, j], found[2, i, j], found[3, i, j] = link_loss(budget, a, b, limit)
             found[0, i, j] = energy_at(budget, found[1, i, j])
 
