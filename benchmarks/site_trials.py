@@ -16,8 +16,9 @@ from scipy.spatial.distance import cdist
 
 import wasn
 from wasn.algorithms.bridging import local_peaks
+from wasn.kernels import kdtree
 from wasn.model.margins import margins
-from wasn.planning.diagnosis import short_of_routes
+from wasn.model.network import Network
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import hills  # The tests' own link budget.
@@ -38,6 +39,7 @@ def over_terrain(region, terrain, radio, n, m):
     blind = wasn.search(wasn.Problem(d.problem.region, n, m, lam=0), effort=0.25)
     with warnings.catch_warnings(action="ignore"):
         flat = wasn.plan(d.problem.region, n, m, radio=radio, tradeoff=0, effort=0.05).deployment
+    routed = Network.of(d.problem).route(kdtree.build(flat.positions.copy()))[1]
     return {
         "radio": radio,
         "sensors": n,
@@ -45,7 +47,7 @@ def over_terrain(region, terrain, radio, n, m):
         "RMS (m)": math.sqrt(d.uncertainty),
         "blind RMS (m)": math.sqrt(blind.uncertainty),
         "over blind (%)": 100 * (math.sqrt(d.uncertainty / blind.uncertainty) - 1),
-        "its sensors heard": int((~short_of_routes(d.problem, flat.positions, 1)).sum()),
+        "its sensors heard": int(np.isfinite(routed).sum()),
         "sampled margin (dB)": hills.least_margin(d, hills.raster_surface(terrain, d.problem.crs)),
         "seconds": seconds,
         "GB": memory,

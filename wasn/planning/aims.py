@@ -22,10 +22,7 @@ from wasn.planning.words import plain, scaled
 
 DISCOUNT = 0.9  # On an estimate of the power at a trade-off of 0.
 RETREATS = 3  # How often the default trade-off is quartered before it is given up for 0.
-HALVINGS, STEEPEST = (
-    6,
-    1e3,
-)  # For a longer life: the steps of the bisection, and the last trade-off.
+HALVINGS, STEEPEST = 6, 1e3  # For a longer life: the bisection's steps, and the last trade-off.
 IN_REACH = 0.8  # Coverage is optimised directly once it is this share of the goal.
 
 
@@ -103,7 +100,7 @@ def cheapest(job: Job, wishes: Wishes, share: float = 1.0, widest: bool = False)
     if radius and goal and job.may_be_placed and not d.interrupted:
         promising = job.rules.sensors.restricted or IN_REACH * goal <= coverage(d, radius)
         if widest or (promising and not covers(d, radius, goal)):
-            wider = job.place(job.problem.replace(lam=d.problem.lam), share, d, radius=radius)
+            wider = job.place(d.problem, share, d, radius=radius)
             fits = wider.power <= (wishes.power_budget or math.inf)
             better = wider if fits and coverage(wider, radius) > coverage(d, radius) else d
             d = replace(better, interrupted=wider.interrupted)
@@ -176,7 +173,7 @@ def _within_budget(job: Job, watts: float, share: float) -> Deployment:
     seen: list[Deployment] = []
 
     def solve(at: Problem, part: float, begin: Deployment | None) -> Deployment:
-        seen.append(job.solve(problem.replace(lam=at.lam), part * share, begin))
+        seen.append(job.solve(at, part * share, begin))
         return uninterrupted(seen[-1])
 
     def fits(deployment: Deployment) -> bool:
@@ -228,9 +225,8 @@ def _lasting(job: Job, d: Deployment, wishes: Wishes, share: float) -> Deploymen
     seen, interrupted = [_rerouted(uninterrupted(d))], False
     if life(seen[0]) < days and _is_capped(job):  # Each sensor's life depends on its one link.
         with suppress(Unconnected):
-            at, cap = job.problem.replace(lam=d.problem.lam), most_energy(job, days)
             radius = wishes.coverage and wishes.radius
-            return job.place(at, share, d, cap, radius)
+            return job.place(d.problem, share, d, most_energy(job, days), radius)
     if life(seen[0]) < days and job.problem.radio is None and not job.is_placed:
         seen.append(maximize_lifetime(d.problem, d.uncertainty, job.rules.seed, start=d, effort=0))
     if life(seen[-1]) < days:
@@ -305,7 +301,7 @@ def _press(
                     radio.ladder[0].energy / 8 / radio.payload,
                 )
                 cap = dearest * (least / dearest) ** pressure
-                found = job.place(job.problem.replace(lam=d.problem.lam), share / 8, d, cap)
+                found = job.place(d.problem, share / 8, d, cap)
             else:
                 b = max(d.problem.lam / lam_for(job.problem, 1), 0.01)
                 found = job.solve(job.at(b * (max(STEEPEST, b) / b) ** pressure), share / 8, d)

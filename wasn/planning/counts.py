@@ -155,29 +155,9 @@ class Counter:
 
     def _guess(self, job: Job) -> int:
         """Return about how many sensors the goal needs, or refuse one that no number can meet."""
-        wishes, problem, stands = self.wishes, job.problem, job.rules.sensors
-        fixed = [place for node, place in problem.fixed.items() if node < problem.n_sensors]
-        listed = np.vstack([stands.points[:, :2], np.reshape(fixed, (-1, 2))])
-        if stands.area is None and wishes.radius and wishes.coverage:
-            most = covered_share(problem._site, listed, wishes.radius)
-        else:
-            events, shares = job.rules.events(problem, 20_000)
-            gaps = np.full(len(events), np.inf)
-            if stands.area is not None:
-                gaps = np.hypot(*(stands.area.confine(events) - events).T)
-            if len(listed):
-                from scipy.spatial import KDTree
-
-                gaps = np.minimum(gaps, KDTree(listed).query(events)[0])
-            most = 1 - shares[gaps > (wishes.radius or math.inf)].sum()
-        reached = shapely.union(shapely.multipoints(listed), stands.area and stands.area.allowed)
-        if wishes.radius and wishes.coverage and most < wishes.coverage - 1e-9:
-            reached = shapely.multipoints(listed) if reached is None else reached
-            raise InputError(
-                f"a coverage of {wishes.coverage:.1%} cannot be met: sensors on every allowed "
-                f"place would cover {math.floor(most * 1000) / 1000:.1%}; "
-                f"{diagnosis.uncovered(problem, reached, wishes.radius)}"
-            )
+        wishes, problem = self.wishes, job.problem
+        if wishes.radius and wishes.coverage:
+            _require_coverable(job, wishes.radius, wishes.coverage)
         # Sensors crowd where events do, so the ground that counts is that of the density's root.
         ground, guesses = problem.shape.area, [problem.n_sensors]
         if (grid := problem._site.grid) is not None:
@@ -191,12 +171,12 @@ class Counter:
             guesses.append(
                 math.ceil(overlap * wishes.coverage * ground / math.pi / wishes.radius**2)
             )
-        limit = MAX_PLACED_SENSORS if job.is_placed else self.most_sensors
-        if max(guesses) > 1.5 * limit and stands.room > limit:
+        limit = self._sensor_limit(job)
+        if max(guesses) > 1.5 * limit and job.rules.sensors.room > limit:
             raise InputError(
                 f"the goal needs about {max(guesses):,} sensors, over the limit of {limit:,}"
             )
-        return int(min(max(guesses), limit, stands.room + len(fixed)))
+        return min(max(guesses), self._room_for_sensors(job))
 
     def _fewest_sensors(self, least: int, guess: int, m: int) -> int:
         most = self._room_for_sensors(self.make(least, m))
@@ -204,8 +184,10 @@ class Counter:
 
     def _room_for_sensors(self, job: Job) -> int:
         fixed = sum(node < job.problem.n_sensors for node in job.problem.fixed)
-        limit = MAX_PLACED_SENSORS if job.is_placed else self.most_sensors
-        return int(min(job.rules.sensors.room + fixed, limit))
+        return int(min(job.rules.sensors.room + fixed, self._sensor_limit(job)))
+
+    def _sensor_limit(self, job: Job) -> int:
+        return MAX_PLACED_SENSORS if job.is_placed else self.most_sensors
 
     def _fcs_for_goal(self, least: int, guess: int, m: int) -> tuple[int, int]:
         """Return a few more sensors than would do with no radio, and the FCs that they need."""
@@ -232,8 +214,8 @@ class Counter:
         limited = network.radio.range_squared < np.inf
         if limited and network.pinned[:n].all() and job.may_be_placed:
             count, proved = self._cover(job, network)
-            guess = least = max(least, count)
-            m = self._fewest(lambda m: (n, m), least, guess, max(most, least), "FC")
+            least = max(least, count)
+            m = self._fewest(lambda m: (n, m), least, least, max(most, least), "FC")
             if proved and m == least:
                 claim = "the proved minimum that connects every sensor from these sites"
             limits = self.wishes.min_life or self.wishes.power_budget
@@ -299,6 +281,30 @@ class _Hopeless(InputError):
     def __init__(self, message: str, nearest: Outcome, nearest_fcs: int) -> None:
         super().__init__(message)
         self.nearest, self.nearest_fcs = nearest, nearest_fcs
+
+
+def _require_coverable(job: Job, radius: float, goal: float) -> None:
+    """Refuse a coverage that sensors on every allowed place would not reach."""
+    from scipy.spatial import KDTree
+
+    problem, stands = job.problem, job.rules.sensors
+    fixed = [place for node, place in problem.fixed.items() if node < problem.n_sensors]
+    listed = np.vstack([stands.points[:, :2], np.reshape(fixed, (-1, 2))])
+    if stands.area is None:
+        most = covered_share(problem._site, listed, radius)
+    else:
+        events, shares = job.rules.events(problem, 20_000)
+        gaps = np.hypot(*(stands.area.confine(events) - events).T)
+        if len(listed):
+            gaps = np.minimum(gaps, KDTree(listed).query(events)[0])
+        most = 1 - shares[gaps > radius].sum()
+    if most < goal - 1e-9:
+        reached = shapely.multipoints(listed)
+        reached = reached if stands.area is None else shapely.union(reached, stands.area.allowed)
+        raise InputError(
+            f"a coverage of {goal:.1%} cannot be met: sensors on every allowed place would cover "
+            f"{math.floor(most * 1000) / 1000:.1%}; {diagnosis.uncovered(problem, reached, radius)}"
+        )
 
 
 def _blind(job: Job, rules: Rules) -> Job:

@@ -20,12 +20,6 @@ MASTS = (3, 5, 10, 15, 20, 30, 50, 100)  # Metres.
 MOST_TOLD = 30  # The links that an error describes.
 
 
-def short_of_routes(problem: Problem, positions: Floats, k: int) -> Any:
-    """Return which sensors have fewer than k routes."""
-    network = Network.of(problem)
-    return _short(network, antennas(network.radio, positions), k)
-
-
 def _short(network: Network, at: Floats, k: int) -> Any:
     links = failures.energies(network.radio, network.relays, at, network.n_sensors) < np.inf
     return failures.underserved(links, k, network.relays)

@@ -94,9 +94,10 @@ class Job:
         return self.problem.replace(lam=lam_for(self.problem, tradeoff))
 
     def solve(self, problem: Problem, share: float, start: Deployment | None = None) -> Deployment:
-        """Solve the problem, at some trade-off, with this share of the effort."""
+        """Solve the job at the lambda of `problem`, with this share of the effort."""
         if self.is_placed:
             return self.place(problem, share, start)
+        problem = self.problem.replace(lam=problem.lam)
         begin, seed = self.start if start is None else start.positions, self.rules.seed
         try:
             if self.algorithm == "rl" or share == 0:
@@ -116,6 +117,7 @@ class Job:
         radius: float | None = None,
     ) -> Deployment:
         """Solve it by a placement, whose last two arguments these are."""
+        problem = self.problem.replace(lam=problem.lam)  # An earlier result has its sites' heights.
         effort = share * (1.0 if self.given_effort is None else self.given_effort / QUICK_EFFORT)
         begin = self.start if start is None else start.positions
         return place(problem, self.rules, effort, begin, most_energy, radius, self.nodes.positions)

@@ -80,7 +80,8 @@ class Plan:
         shown = f"<pre>{escape(self._summary)}</pre>"
         if self.deployment.problem.crs is None or self.deployment.problem.n_nodes > MOST_SHOWN:
             return shown
-        return shown + web_map.iframe(self.map().get_root().render())
+        page = web_map.html(self.deployment, self.names, self.battery, radius=self.radius)
+        return shown + web_map.iframe(page)
 
     @cached_property
     def _summary(self) -> str:

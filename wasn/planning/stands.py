@@ -13,6 +13,7 @@ from wasn.checks import Floats, InputError
 from wasn.files.sites import Sites
 from wasn.model.region import polygonal
 from wasn.model.site import Site
+from wasn.planning.words import named
 
 MAX_POINTS = 20_000
 SAME_PLACE = 0.05  # Metres. A fixed node this near to a listed point holds it.
@@ -55,7 +56,7 @@ class Stands:
         first[order[np.unique(sites.points[order], axis=0, return_index=True)[1]]] = True
         for dropped, why in [(~allowed, barred), (allowed & ~first, "at the place of another")]:
             if dropped.any():
-                listed = checks.listing([repr(name) for name in names[dropped]])
+                listed = named(names.tolist(), np.flatnonzero(dropped))
                 warnings.warn(f"left out the {kind} sites {why}: {listed}", stacklevel=2)
         if area.is_empty and not given.is_empty:
             warnings.warn(f"left out the {kind} sites' areas and lines, all {barred}", stacklevel=2)
